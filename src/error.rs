@@ -1,0 +1,108 @@
+//! The crate's one error type.
+
+use std::path::{Path, PathBuf};
+
+/// A result whose error is [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What went wrong, with the value at fault.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A value that the caller gave cannot be used.
+    #[error("{what} {why}")]
+    Invalid {
+        /// The value's name.
+        what: String,
+        /// The rule that it breaks, and the value.
+        why: String,
+    },
+    /// A size is beyond one of the [`limits`](crate::limits).
+    #[error("{what} is {found}, above the limit of {limit}")]
+    TooLarge {
+        /// What was counted.
+        what: &'static str,
+        /// The count.
+        found: usize,
+        /// The most that is allowed.
+        limit: usize,
+    },
+    /// The energy asked for a parameter that was not given.
+    #[error("the parameter `{name}` is missing (given: {})", if given.is_empty() { "none".into() } else { given.join(", ") })]
+    MissingParameter {
+        /// The name that was asked for.
+        name: String,
+        /// The names that were given.
+        given: Vec<String>,
+    },
+    /// The energy reads the density of a cloud that carries none.
+    #[error("this energy needs the density at each point, and the cloud carries none")]
+    MissingDensity,
+    /// A computation gave NaN or an infinity.
+    #[error("{what} is not finite {place}")]
+    NotFinite {
+        /// The quantity.
+        what: &'static str,
+        /// The step, update or problem where it happened.
+        place: String,
+    },
+    /// A step's map is not invertible, so the density after it is undefined.
+    #[error("the map of step {step} folds at {points} points: its determinant is at or below zero")]
+    Fold {
+        /// The step, counted from 1.
+        step: usize,
+        /// How many particles lie in the fold.
+        points: usize,
+    },
+    /// An input file is missing, ambiguous or damaged.
+    #[error("{}{}: {cause}", path.display(), line.map(|line| format!(", line {line}")).unwrap_or_default())]
+    File {
+        /// The file.
+        path: PathBuf,
+        /// The line, counted from 1, where the file has lines.
+        line: Option<usize>,
+        /// What is wrong with it.
+        cause: String,
+    },
+    /// An output could not be written. Whatever the path held before is unchanged.
+    #[error("cannot write {}: {source}", path.display())]
+    Write {
+        /// The output's path.
+        path: PathBuf,
+        /// The operating system's reason.
+        source: std::io::Error,
+    },
+    /// A device failed while it was in use.
+    #[error("the device failed: {0}")]
+    Device(String),
+}
+
+impl Error {
+    /// An [`Error::Invalid`] that reads "`what` `why`".
+    ///
+    /// ```
+    /// let error = proxflow::Error::invalid("the mass", "must be positive, not -1");
+    /// assert_eq!(error.to_string(), "the mass must be positive, not -1");
+    /// ```
+    pub fn invalid(what: impl Into<String>, why: impl Into<String>) -> Self {
+        Self::Invalid { what: what.into(), why: why.into() }
+    }
+
+    pub(crate) fn file(path: &Path, line: Option<usize>, cause: impl ToString) -> Self {
+        Self::File { path: path.to_owned(), line, cause: cause.to_string() }
+    }
+
+    /// Whether the caller's input is at fault, and not the computation or the machine.
+    pub fn is_bad_input(&self) -> bool {
+        !matches!(self, Self::NotFinite { .. } | Self::Fold { .. } | Self::Write { .. } | Self::Device(_))
+    }
+}
+
+/// Returns `value` if it is finite and above zero.
+pub(crate) fn positive(what: &str, value: f64) -> Result<f64> {
+    if value > 0.0 && value.is_finite() {
+        Ok(value)
+    } else {
+        Err(Error::invalid(what, format!("must be positive and finite, not {value}")))
+    }
+}

@@ -1,0 +1,11 @@
+//! Learns proximal operators with the Learn-to-Evolve loop.
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+mod error;
+pub mod limits;
+pub mod state;
+
+pub use error::{Error, Result};
+pub use state::{Cloud, Gaussian, Mixture};

@@ -1,0 +1,27 @@
+//! The largest sizes that are accepted. Larger ones are refused before memory is set aside for them.
+
+use crate::{Error, Result};
+
+/// Points in one cloud.
+pub const PARTICLES: usize = 50_000_000;
+/// Coordinates of one point.
+pub const DIMENSION: usize = 1024;
+/// Coordinates of a point that carries a density, for which a step handles a d × d matrix.
+pub const DENSITY_DIMENSION: usize = 64;
+/// Numbers in one cloud, batch or dataset.
+pub const VALUES: usize = 500_000_000;
+/// Steps in one run, and updates in one training.
+pub const STEPS: usize = 1_000_000_000;
+/// Units in one layer of a network.
+pub const WIDTH: usize = 4096;
+/// Rounds or blocks in a network.
+pub const DEPTH: usize = 64;
+
+/// Returns `found` if it is between 1 and `limit`.
+pub(crate) fn count(what: &'static str, found: usize, limit: usize) -> Result<usize> {
+    match found {
+        0 => Err(Error::invalid(what, "must be at least 1")),
+        _ if found > limit => Err(Error::TooLarge { what, found, limit }),
+        _ => Ok(found),
+    }
+}

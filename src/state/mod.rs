@@ -1,0 +1,7 @@
+//! What is evolved, and the parameters that it is evolved under.
+
+mod cloud;
+mod mixture;
+
+pub use cloud::Cloud;
+pub use mixture::{Gaussian, Mixture};
