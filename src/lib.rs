@@ -8,4 +8,4 @@ pub mod limits;
 pub mod state;
 
 pub use error::{Error, Result};
-pub use state::{Cloud, Gaussian, Mixture};
+pub use state::{Cloud, Frame, Gaussian, Mixture};
