@@ -4,6 +4,7 @@
 #![warn(missing_docs)]
 
 mod error;
+pub mod io;
 pub mod limits;
 pub mod state;
 

@@ -10,6 +10,8 @@ pub const DIMENSION: usize = 1024;
 pub const DENSITY_DIMENSION: usize = 64;
 /// Numbers in one cloud, batch or dataset.
 pub const VALUES: usize = 500_000_000;
+/// Bytes in a text file, a model or a pipe, which are read whole.
+pub const FILE_BYTES: u64 = 8_000_000_000;
 /// Steps in one run, and updates in one training.
 pub const STEPS: usize = 1_000_000_000;
 /// Units in one layer of a network.

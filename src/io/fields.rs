@@ -1,0 +1,94 @@
+//! Lines into fields, and fields into numbers.
+//!
+//! A CSV parser will not do: the delimiter may be a run of blanks, and a stray quote must not swallow the rows below.
+
+use super::source::{Fault, Parsed};
+use super::text::quoted;
+
+/// Stands for any run of blanks.
+pub(super) const BLANKS: char = ' ';
+
+/// The fields of `line`, trimmed and unquoted, or `None` if a quote is left open.
+pub(super) fn split(line: &str, delimiter: char) -> Option<Vec<&str>> {
+    let ends = |c: char| if delimiter == BLANKS { c.is_whitespace() } else { c == delimiter };
+    let pads = |c: char| c.is_whitespace() && (delimiter == BLANKS || c != delimiter);
+    let (mut rest, mut fields) = (line.trim_matches(pads), Vec::new());
+    loop {
+        rest = rest.trim_start_matches(pads);
+        let mut closed = 0;
+        // A doubled quote closes one quoted stretch and opens the next.
+        while rest[closed..].starts_with('"') {
+            closed += rest[closed + 1..].find('"')? + 2;
+        }
+        let end = rest[closed..].find(ends).map_or(rest.len(), |at| closed + at);
+        let field = rest[..end].trim();
+        let inside = |quote: char| field.strip_prefix(quote)?.strip_suffix(quote);
+        fields.push(inside('"').or_else(|| inside('\'')).unwrap_or(field).trim());
+        let mut tail = rest[end..].chars();
+        if tail.next().is_none() {
+            return Some(fields);
+        }
+        rest = tail.as_str();
+    }
+}
+
+/// How many `fields` there are, not counting empty ones at the end.
+pub(super) fn width(fields: &[&str]) -> usize {
+    fields.iter().rposition(|field| !field.is_empty()).map_or(0, |last| last + 1)
+}
+
+/// The text of `line` if it is a comment. Excel's error values, such as `#N/A`, are data.
+pub(super) fn comment(line: &str) -> Option<&str> {
+    const EXCEL: [&str; 7] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"];
+    let line = line.trim_start();
+    let marked = line.starts_with(['#', '%', '!']) || line.starts_with("//");
+    (marked && !EXCEL.iter().any(|value| line.starts_with(value)))
+        .then(|| line.trim_start_matches(['#', '%', '!', '/']))
+}
+
+/// The value of `field`, which may have a decimal comma, a typeset minus or a Fortran exponent.
+pub(super) fn number(field: &str) -> Option<f64> {
+    if let Ok(value) = field.parse() {
+        return Some(value);
+    }
+    if field.starts_with(',') || field.ends_with(',') {
+        return None;
+    }
+    let mut plain = field.replace(',', ".").replace(['D', 'd'], "e").replace('−', "-");
+    // Fortran drops the letter of an exponent with three digits: 0.1-100.
+    if let [.., b'0'..=b'9', b'+' | b'-', b'1'..=b'3', b'0'..=b'9', b'0'..=b'9'] = plain.as_bytes()
+        && plain.contains('.')
+    {
+        plain.insert(plain.len() - 4, 'e');
+    }
+    plain.parse().ok()
+}
+
+/// The decimal marks that a file has used, to catch commas and points that may group thousands.
+#[derive(Default)]
+pub(super) struct Marks<'a> {
+    point: Option<(usize, &'a str)>,
+    comma: Option<(usize, &'a str)>,
+    comma_is_decimal: bool,
+}
+
+impl<'a> Marks<'a> {
+    pub fn see(&mut self, line: usize, field: &'a str) {
+        if let Some((whole, fraction)) = field.trim_start_matches(['+', '-', '−']).split_once(',') {
+            self.comma.get_or_insert((line, field));
+            self.comma_is_decimal |= fraction.len() != 3 || whole.len() > 3 || whole.starts_with('0');
+        } else if self.point.is_none() && field.contains('.') {
+            self.point = Some((line, field));
+        }
+    }
+
+    pub fn check(&self, delimiter: char) -> Parsed<()> {
+        let Some((line, comma)) = self.comma else { return Ok(()) };
+        let doubt = match self.point {
+            Some((other, point)) => format!("has a comma, but {} on line {other} has a point", quoted(point)),
+            None if self.comma_is_decimal || delimiter == ';' => return Ok(()),
+            None => "may have a decimal comma or a thousands separator".into(),
+        };
+        Err(Fault::at(line, format!("{} {doubt}; use decimal points and no thousands separators", quoted(comma))))
+    }
+}

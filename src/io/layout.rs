@@ -1,0 +1,151 @@
+//! Finds a table's delimiter, its header and its first row.
+
+use super::columns::is_known;
+use super::fields::{BLANKS, comment, number, split, width};
+use super::source::{Fault, Parsed};
+use super::text::quoted;
+
+/// How many lines, comments aside, the layout is read from.
+const SAMPLE: usize = 200;
+
+pub(super) struct Layout<'a> {
+    pub delimiter: char,
+    /// The header's line and its names.
+    pub header: Option<(usize, Vec<&'a str>)>,
+    /// The line of the first row.
+    pub start: usize,
+    /// For each column, whether it holds numbers.
+    pub numeric: Vec<bool>,
+}
+
+struct Line<'a> {
+    number: usize,
+    text: &'a str,
+    is_comment: bool,
+    fields: Vec<&'a str>,
+    width: usize,
+    /// How many of the fields are numbers.
+    numbers: usize,
+}
+
+impl<'a> Layout<'a> {
+    pub fn of(text: &'a str, wanted: &[String], notes: &mut Vec<String>) -> Parsed<Self> {
+        let (delimiter, lines) = delimited(text, wanted);
+        let mut widths: Vec<usize> = lines.iter().filter(|line| line.is_row()).map(|line| line.width).collect();
+        widths.sort_unstable();
+        let Some(&usual) = widths.get(widths.len() / 2) else { return Err(no_rows(&lines)) };
+        let is_first_row = |line: &Line| line.is_row() && (line.width == usual || line.numbers == line.width);
+        let first_row = lines.iter().position(is_first_row).unwrap_or(0);
+        // A title may hold numbers, so a header with known names is looked for as far as the first row of numbers alone.
+        let reach = lines.iter().position(|line| line.is_row() && line.numbers == usual).unwrap_or(lines.len());
+        let known = |line: &Line| {
+            let count = line.known(wanted);
+            let fits = line.width == usual || 2 * count > line.width;
+            count > 0 && fits && (line.numbers == 0 || !wanted.is_empty() && count > line.numbers)
+        };
+        let candidates = |comments: bool| lines[..reach].iter().enumerate().filter(move |l| l.1.is_comment == comments);
+        let named = (candidates(false).find(|(_, line)| known(line)))
+            .or_else(|| candidates(true).rfind(|(_, line)| known(line) && line.width == usual));
+        let header = named.map(|(at, _)| at).or_else(|| {
+            let above = lines[..first_row].iter().rposition(|line| !line.is_comment)?;
+            let touches = lines[above].number + first_row - above == lines[first_row].number;
+            (lines[above].width == usual && touches).then_some(above)
+        });
+        let mut first = header.map_or(first_row, |at| at + 1);
+        let mut header = header.map(|at| (lines[at].number, lines[at].fields[..lines[at].width].to_vec()));
+        if header.is_none() && lines[first].is_numbering(&lines[first + 1..])? {
+            notes.push(format!("line {}: took the numbers for column names", lines[first].number));
+            header = Some((lines[first].number, Vec::new()));
+            first += 1;
+        }
+        let rows: Vec<&Line> = lines[first..].iter().filter(|line| !line.is_comment).collect();
+        let Some(top) = rows.first() else { return Err("has no rows below its header".into()) };
+        let header_line = header.as_ref().map(|header| header.0);
+        let titles = lines[..first].iter().filter(|line| !line.is_comment && Some(line.number) != header_line);
+        notes.extend(titles.map(|line| format!("line {}: skipped the title {}", line.number, quoted(line.text))));
+
+        let indexed = header.take_if(|header| header.1.is_empty()).is_some();
+        if let Some((_, names)) = &mut header
+            && names.len() + 1 == top.width
+            && top.text.starts_with('"')
+        {
+            // R's `write.table` gives the row names no heading.
+            names.insert(0, "");
+        }
+        let columns = header.as_ref().map_or(if indexed { usual } else { top.width }, |header| header.1.len());
+        let holds_numbers =
+            |at: usize| rows.iter().any(|row| row.fields.get(at).is_some_and(|cell| number(cell).is_some()));
+        let numeric = (0..columns).map(|at| holds_numbers(at) && !(indexed && at == 0)).collect();
+        Ok(Self { delimiter, header, start: top.number, numeric })
+    }
+}
+
+impl Line<'_> {
+    fn is_row(&self) -> bool {
+        !self.is_comment && self.numbers > 0
+    }
+
+    fn known(&self, wanted: &[String]) -> usize {
+        self.fields.iter().filter(|name| number(name).is_none() && is_known(name, wanted)).count()
+    }
+
+    /// Whether this is `,0,1,…`, the header that pandas gives an array. Without the index, it could also be a point.
+    fn is_numbering(&self, below: &[Line]) -> Parsed<bool> {
+        let counts = |fields: &[&str]| fields.iter().enumerate().all(|(at, field)| *field == at.to_string());
+        let spelt_as_floats = |line: &Line| line.fields.iter().all(|field| field.contains(['.', ',', 'e']));
+        if self.width > 1 && counts(&self.fields) && !below.is_empty() && below.iter().all(spelt_as_floats) {
+            let advice = "name the columns x0,x1,…, or write the point as 0.0, 1.0, …";
+            return Err(Fault::at(self.number, format!("{} may be a header or a point; {advice}", quoted(self.text))));
+        }
+        Ok(self.fields[0].is_empty() && counts(&self.fields[1..]))
+    }
+}
+
+/// The delimiter that finds a header and the most numbers, and the first lines split by it.
+fn delimited<'a>(text: &'a str, wanted: &[String]) -> (char, Vec<Line<'a>>) {
+    let mut best = (',', (false, 0));
+    for delimiter in ['\t', ';', '|', ',', BLANKS] {
+        let lines = sample(text, delimiter);
+        let cells = lines.iter().filter(|line| line.is_row() && line.fields.len() > 1).flat_map(|line| &line.fields);
+        let digits: usize = cells.filter(|cell| number(cell).is_some()).map(|cell| cell.len() + 1).sum();
+        let is_header = |line: &Line| !line.is_comment && line.known(wanted) > 1 && line.numbers == 0;
+        let fits = |pair: &[Line]| is_header(&pair[0]) && pair[1].numbers > 1;
+        let score = (lines.windows(2).any(fits), digits);
+        if score > best.1 {
+            best = (delimiter, score);
+        }
+    }
+    let lines = sample(text, best.0);
+    // Below the name of a single column, a comma can only be a decimal mark.
+    let is_lone_name = |line: &Line| !line.is_comment && line.fields.len() == 1 && line.known(wanted) == 1;
+    let mut pairs = lines.windows(2).take_while(|pair| !pair[0].is_row());
+    if best.0 == ',' && pairs.any(|pair| is_lone_name(&pair[0]) && number(pair[1].text).is_some()) {
+        return ('\t', sample(text, '\t'));
+    }
+    (best.0, lines)
+}
+
+fn sample(text: &str, delimiter: char) -> Vec<Line<'_>> {
+    let (mut lines, mut taken) = (Vec::<Line>::new(), 0);
+    for (text, at) in text.lines().zip(1..) {
+        let remark = comment(text);
+        let content = remark.map_or(text, |remark| remark.trim_start_matches(' '));
+        let fields = split(content, delimiter).unwrap_or_else(|| vec![content]);
+        let (width, numbers) = (width(&fields), fields.iter().filter(|field| number(field).is_some()).count());
+        if width > 0 {
+            lines.push(Line { number: at, text: text.trim(), is_comment: remark.is_some(), fields, width, numbers });
+            taken += usize::from(remark.is_none());
+        }
+        if taken == SAMPLE {
+            break;
+        }
+    }
+    lines
+}
+
+fn no_rows(lines: &[Line]) -> Fault {
+    match lines.iter().filter(|line| !line.is_comment).take(2).last() {
+        Some(line) => Fault::at(line.number, format!("no rows of numbers, only text such as {}", quoted(line.text))),
+        None => "is empty: it has no rows".into(),
+    }
+}

@@ -1,0 +1,26 @@
+//! Clouds, mixtures and trajectories in files.
+//!
+//! Readers know a file by its content, not its name. A file that is ambiguous or damaged gives an
+//! [`Error::File`](crate::Error::File) with the line and the cause. Writers replace a file only once the new one is
+//! whole. `docs/files.md` has the formats.
+
+mod archive;
+mod atomic;
+mod cloud;
+mod columns;
+mod fields;
+mod layout;
+mod mixture;
+mod npy;
+mod npz;
+mod source;
+mod table;
+mod text;
+mod trajectory;
+
+pub(crate) use archive::{Archive, Array, Values};
+pub use atomic::{check_output, write_atomically};
+pub use cloud::{CloudReader, Loaded, read_cloud, write_cloud};
+pub use mixture::read_mixture;
+pub(crate) use text::{line_at, nearest, read_text};
+pub use trajectory::{TrajectoryWriter, read_trajectory};

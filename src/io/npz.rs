@@ -1,0 +1,179 @@
+//! Trajectories and clouds as NumPy archives.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Seek, Write};
+
+use zip::write::SimpleFileOptions;
+use zip::{CompressionMethod, ZipArchive, ZipWriter};
+
+use super::atomic::Pending;
+use super::cloud::{Keep, Points, densities, from_array};
+use super::columns::list;
+use super::npy::{Npy, write_header, write_values};
+use super::source::{Fault, Input, Parsed, Source};
+use super::text::quoted;
+use crate::{Cloud, Frame};
+
+const NAMES: [&str; 7] = ["step", "time", "x", "weight", "density", "tracer_x", "tracer_density"];
+/// The most that deflate can shrink anything by.
+const DEFLATE_RATIO: u64 = 1032;
+
+/// The arrays of a trajectory being written. Each grows in a file of its own, since a zip holds them one after another.
+#[derive(Debug, Default)]
+pub(super) struct Spools {
+    arrays: Vec<(&'static str, Vec<usize>, BufWriter<File>)>,
+}
+
+impl Spools {
+    pub fn write(&mut self, frame: &Frame, output: &Pending) -> io::Result<()> {
+        self.grow("step", &[], output)?.write_all(&(frame.step as u64).to_le_bytes())?;
+        write_values(self.grow("time", &[], output)?, [frame.time])?;
+        write_values(self.grow("weight", &[frame.cloud.len()], output)?, frame.cloud.weights().iter().copied())?;
+        let groups = [(Some(&frame.cloud), "x", "density"), (frame.tracers.as_ref(), "tracer_x", "tracer_density")];
+        for (cloud, positions, density) in groups {
+            let Some(cloud) = cloud else { continue };
+            write_values(
+                self.grow(positions, &[cloud.len(), cloud.dim()], output)?,
+                cloud.positions().iter().copied(),
+            )?;
+            if let Some(values) = densities(cloud) {
+                write_values(self.grow(density, &[cloud.len()], output)?, values)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds one step, of `shape`, to the array `name`, and returns where its values go.
+    fn grow(&mut self, name: &'static str, shape: &[usize], output: &Pending) -> io::Result<&mut dyn Write> {
+        let at = self.arrays.iter().position(|array| array.0 == name).unwrap_or(self.arrays.len());
+        if at == self.arrays.len() {
+            self.arrays.push((name, [&[0], shape].concat(), BufWriter::new(output.spool()?)));
+        }
+        let (_, shape, spool) = &mut self.arrays[at];
+        shape[0] += 1;
+        Ok(spool)
+    }
+
+    pub fn finish(self, out: &mut dyn Write) -> io::Result<()> {
+        let mut zip = ZipWriter::new_stream(out);
+        let options = SimpleFileOptions::default().compression_method(CompressionMethod::Stored).large_file(true);
+        for (name, shape, spool) in self.arrays {
+            let mut spool = spool.into_inner()?;
+            spool.rewind()?;
+            zip.start_file(format!("{name}.npy"), options)?;
+            write_header(&mut zip, if name == "step" { "<i8" } else { "<f8" }, &shape)?;
+            io::copy(&mut spool, &mut zip)?;
+        }
+        zip.finish()?;
+        Ok(())
+    }
+}
+
+/// The steps of a trajectory, or the one frame of an archive that holds a plain cloud.
+pub(super) fn read(source: Source, wanted: &[String], keep: Keep, notes: &mut Vec<String>) -> Parsed<Vec<Frame>> {
+    let damaged = |cause| format!("is a truncated or damaged zip archive: {cause}");
+    let zip = ZipArchive::new(source.input).map_err(damaged)?;
+    let names = zip.file_names().flatten().filter_map(|name| name.strip_suffix(".npy").map(str::to_owned)).collect();
+    let mut arrays = Arrays { zip, names, len: source.len };
+    let positions = match &arrays.names[..] {
+        [] => return Err("is a workbook or another zip archive with no NumPy arrays; save it as CSV".into()),
+        [only] => only.clone(),
+        // A `y` beside `x` would be a coordinate, and must not be left out.
+        _ if arrays.has("x") && !arrays.has("y") => "x".into(),
+        names => return Err(format!("holds {}; expected one array, or all coordinates in `x`", list(names)).into()),
+    };
+    let others: Vec<_> =
+        arrays.names.iter().filter(|name| **name != positions && !NAMES.contains(&&name[..])).collect();
+    if !others.is_empty() {
+        notes.push(format!("ignored the arrays {}", list(&others)));
+    }
+    if arrays.has("step") && arrays.has("time") {
+        return arrays.frames(wanted, keep);
+    }
+    if keep == Keep::All {
+        return Err("is not a trajectory: it lacks the arrays `step` and `time`".into());
+    }
+    let (mut points, dim) = arrays.with(&positions, |array| from_array(array, wanted, notes))?;
+    if arrays.names.len() > 1 {
+        let shape = [points.positions.len() / dim];
+        (points.weights, points.density) = (arrays.values("weight", &shape, 0)?, arrays.values("density", &shape, 0)?);
+    }
+    Ok(vec![Frame::new(0, 0.0, points.into_cloud(dim, false)?)])
+}
+
+struct Arrays {
+    zip: ZipArchive<Box<dyn Input>>,
+    names: Vec<String>,
+    len: u64,
+}
+
+impl Arrays {
+    fn has(&self, name: &str) -> bool {
+        self.names.iter().any(|other| other == name)
+    }
+
+    fn with<T>(&mut self, name: &str, take: impl FnOnce(Npy<&mut dyn io::Read>) -> Parsed<T>) -> Parsed<T> {
+        let read = || {
+            let mut entry = self.zip.by_name(&format!("{name}.npy"))?;
+            let ratio = if entry.compression() == CompressionMethod::Stored { 1 } else { DEFLATE_RATIO };
+            let size = entry.size();
+            if size > entry.compressed_size().min(self.len).saturating_mul(ratio) {
+                return Err(format!("claims {size} bytes, more than the file can hold").into());
+            }
+            take(Npy::open(&mut entry as &mut dyn io::Read, size)?)
+        };
+        read().map_err(|fault: Fault| format!("array {}: {}", quoted(name), fault.cause).into())
+    }
+
+    /// The values of `name` from index `skip` on; none if there is no such array.
+    fn values(&mut self, name: &str, shape: &[usize], skip: usize) -> Parsed<Vec<f64>> {
+        if !self.has(name) {
+            return Ok(Vec::new());
+        }
+        self.with(name, |array| match array.shape == shape {
+            true => array.values(skip),
+            false => Err(format!("has the shape {:?}, not {shape:?}", array.shape).into()),
+        })
+    }
+
+    fn frames(&mut self, wanted: &[String], keep: Keep) -> Parsed<Vec<Frame>> {
+        let [count, len, dim] = self.extents("x")?;
+        let skip = if keep == Keep::Last { count - 1 } else { 0 };
+        let (steps, times) = (self.values("step", &[count], skip)?, self.values("time", &[count], skip)?);
+        let counts_up =
+            steps.iter().all(|step| *step >= 0.0 && step.fract() == 0.0) && steps.is_sorted_by(|a, b| a < b);
+        if !counts_up || !times.iter().all(|time| time.is_finite()) {
+            return Err("`step` must hold rising whole numbers from 0, and `time` finite ones".into());
+        }
+        let clouds = self.clouds("", [count, len, dim], skip, wanted)?;
+        let mut tracers = Vec::new().into_iter();
+        if self.has("tracer_x") {
+            let len = self.extents("tracer_x")?[1];
+            tracers = self.clouds("tracer_", [count, len, dim], skip, wanted)?.into_iter();
+        }
+        let frame = |(cloud, (step, time))| Frame::new(step as usize, time, cloud).with_tracers(tracers.next());
+        Ok(clouds.into_iter().zip(steps.into_iter().zip(times)).map(frame).collect())
+    }
+
+    fn extents(&mut self, name: &str) -> Parsed<[usize; 3]> {
+        self.with(name, |array| match array.shape[..] {
+            [count, len, dim] => Points::check_size(len, dim).map(|()| [count, len, dim]),
+            _ => Err(format!("has the shape {:?}, not [steps, points, coordinates]", array.shape).into()),
+        })
+    }
+
+    fn clouds(&mut self, prefix: &str, shape: [usize; 3], skip: usize, wanted: &[String]) -> Parsed<Vec<Cloud>> {
+        let [count, len, dim] = shape;
+        let positions = self.values(&format!("{prefix}x"), &shape, skip)?;
+        let weights = self.values(&format!("{prefix}weight"), &shape[..2], skip)?;
+        let density = self.values(&format!("{prefix}density"), &shape[..2], skip)?;
+        let cloud = |at: usize| {
+            let part = |values: &[f64], size: usize| values.chunks(size).nth(at).unwrap_or_default().to_vec();
+            let (weights, density) = (part(&weights, len), part(&density, len));
+            let mut points = Points { positions: part(&positions, len * dim), weights, density };
+            let dim = points.select(dim, wanted)?;
+            points.into_cloud(dim, true)
+        };
+        (0..count - skip).map(cloud).collect()
+    }
+}
