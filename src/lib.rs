@@ -6,6 +6,8 @@
 mod error;
 pub mod io;
 pub mod limits;
+#[cfg(feature = "plot")]
+pub mod plot;
 pub mod state;
 
 pub use error::{Error, Result};
