@@ -1,6 +1,7 @@
 //! What is evolved, and the parameters that it is evolved under.
 
 mod cloud;
+mod estimate;
 mod frame;
 mod mixture;
 

@@ -1,4 +1,5 @@
 //! The integration tests, as one program so that burn is linked once.
 
+mod estimate;
 #[cfg(feature = "plot")]
 mod plot;
