@@ -56,7 +56,10 @@ impl Columns {
 
     /// The columns under a header. `numeric` says which of them hold numbers.
     pub fn named(names: &[&str], numeric: &[bool], wanted: &[String], notes: &mut Vec<String>) -> Parsed<Self> {
-        let keys: Vec<String> = names.iter().map(|name| key(name)).collect();
+        // R calls an index column `X` once it has read its own file back.
+        let index = names.iter().take(2).position(|name| *name == "X").filter(|&at| names[at..].contains(&"x"));
+        let keys: Vec<String> =
+            (0..names.len()).map(|at| key(if Some(at) == index { "" } else { names[at] })).collect();
         let find = |aliases: &[&str]| -> Parsed<Option<usize>> {
             let mut found = (0..keys.len()).filter(|&at| aliases.contains(&keys[at].as_str()));
             match (found.next(), found.next()) {
@@ -84,7 +87,7 @@ impl Columns {
         if wanted.is_empty() {
             let open: Vec<usize> =
                 (0..names.len()).filter(|&at| numeric[at] && !keys[at].is_empty() && !columns.reads(at)).collect();
-            columns.coordinates = match (coordinates(&keys, numeric), &open[..]) {
+            columns.coordinates = match (coordinates(&keys), &open[..]) {
                 // A lone `x1` among other numbers is more likely one of a pair, such as `x1,y1`.
                 (Some(found), _) if found.len() > 1 || keys[found[0]] != "x1" => found,
                 (_, &[only]) => {
@@ -97,9 +100,10 @@ impl Columns {
                 }
             };
         }
+        let columns = columns.checked()?;
         let ignored = (0..names.len()).filter(|&at| !columns.reads(at) && Some(at) != particle);
         note_ignored(ignored.map(|at| (at, names[at])), notes);
-        columns.checked()
+        Ok(columns)
     }
 
     pub fn reads(&self, at: usize) -> bool {
@@ -119,15 +123,13 @@ impl Columns {
 }
 
 /// The columns that name coordinates, if they follow one scheme with no gap and no repeat.
-fn coordinates(keys: &[String], numeric: &[bool]) -> Option<Vec<usize>> {
+fn coordinates(keys: &[String]) -> Option<Vec<usize>> {
     let ranked = |rank: &dyn Fn(usize) -> Option<usize>| {
         let mut found: Vec<(usize, usize)> = (0..keys.len()).filter_map(|at| Some((rank(at)?, at))).collect();
         found.sort_unstable();
         found
     };
-    let mut letters = ranked(&|at| ["x", "y", "z"].iter().position(|letter| *letter == keys[at]));
-    // R calls an index column `X` once it has read its own file back.
-    letters.retain(|&(_, at)| numeric[at] || keys[at] != "x" || keys.iter().filter(|key| *key == "x").count() == 1);
+    let letters = ranked(&|at| ["x", "y", "z"].iter().position(|letter| *letter == keys[at]));
     let [ours, r, matlab] = PREFIXES.map(|prefix| ranked(&|at| numbered(&keys[at], prefix)));
     let (found, highest_start) = match (letters.is_empty(), ours.is_empty()) {
         (false, false) => return None,

@@ -7,6 +7,7 @@ use super::text::quoted;
 
 /// How many lines, comments aside, the layout is read from.
 const SAMPLE: usize = 200;
+const DELIMITERS: [char; 5] = ['\t', ';', '|', ',', BLANKS];
 
 pub(super) struct Layout<'a> {
     pub delimiter: char,
@@ -30,10 +31,14 @@ struct Line<'a> {
 
 impl<'a> Layout<'a> {
     pub fn of(text: &'a str, wanted: &[String], notes: &mut Vec<String>) -> Parsed<Self> {
-        let (delimiter, lines) = delimited(text, wanted);
+        let (delimiter, mut lines) = delimited(text, wanted);
         let mut widths: Vec<usize> = lines.iter().filter(|line| line.is_row()).map(|line| line.width).collect();
         widths.sort_unstable();
         let Some(&usual) = widths.get(widths.len() / 2) else { return Err(no_rows(&lines)) };
+        lines
+            .iter_mut()
+            .take_while(|line| !line.is_row() || line.width != usual)
+            .for_each(|line| line.split_names(usual, wanted));
         let is_first_row = |line: &Line| line.is_row() && (line.width == usual || line.numbers == line.width);
         let first_row = lines.iter().position(is_first_row).unwrap_or(0);
         // A title may hold numbers, so a header with known names is looked for as far as the first row of numbers alone.
@@ -61,16 +66,27 @@ impl<'a> Layout<'a> {
         let rows: Vec<&Line> = lines[first..].iter().filter(|line| !line.is_comment).collect();
         let Some(top) = rows.first() else { return Err("has no rows below its header".into()) };
         let header_line = header.as_ref().map(|header| header.0);
-        let titles = lines[..first].iter().filter(|line| !line.is_comment && Some(line.number) != header_line);
-        notes.extend(titles.map(|line| format!("line {}: skipped the title {}", line.number, quoted(line.text))));
+        for line in lines.iter().take_while(|line| line.number < top.number).filter(|l| Some(l.number) != header_line) {
+            // A row whose label starts with `#` passes for a comment.
+            let is_like_row = line.width == usual && line.numbers > 0;
+            if !line.is_comment || is_like_row {
+                let kind = if line.is_comment { "comment" } else { "title" };
+                notes.push(format!("line {}: skipped the {kind} {}", line.number, quoted(line.text)));
+            }
+        }
 
         let indexed = header.take_if(|header| header.1.is_empty()).is_some();
-        if let Some((_, names)) = &mut header
-            && names.len() + 1 == top.width
-            && top.text.starts_with('"')
-        {
-            // R's `write.table` gives the row names no heading.
-            names.insert(0, "");
+        let counts_from = |start| rows.iter().zip(start..).all(|(row, at): (_, usize)| row.fields[0].parse() == Ok(at));
+        let counts = rows.len() > 2 && (counts_from(0) || counts_from(1));
+        match &mut header {
+            // R's `write.table` and pandas' `to_string` give the index no heading.
+            Some((_, names)) if names.len() + 1 == top.width && (counts || top.text.starts_with('"')) => {
+                names.insert(0, "")
+            }
+            None if counts && !indexed && usual > 1 && wanted.is_empty() => {
+                notes.push("column 0 counts the rows; if it is an index, choose the other columns".into());
+            }
+            _ => {}
         }
         let columns = header.as_ref().map_or(if indexed { usual } else { top.width }, |header| header.1.len());
         let holds_numbers =
@@ -89,6 +105,20 @@ impl Line<'_> {
         self.fields.iter().filter(|name| number(name).is_none() && is_known(name, wanted)).count()
     }
 
+    /// Splits a header that is not delimited like its rows, as `savetxt(header="x,y")` and `# columns: x y` are not.
+    fn split_names(&mut self, usual: usize, wanted: &[String]) {
+        if self.numbers > 0 || self.width == usual {
+            return;
+        }
+        let names = comment(self.text).unwrap_or(self.text).rsplit(':').next().unwrap_or_default();
+        let fits = |names: &Vec<&str>| {
+            width(names) == usual && 2 * names.iter().filter(|name| is_known(name, wanted)).count() > usual.max(2)
+        };
+        if let Some(fields) = DELIMITERS.iter().filter_map(|&delimiter| split(names, delimiter)).find(fits) {
+            (self.fields, self.width) = (fields, usual);
+        }
+    }
+
     /// Whether this is `,0,1,…`, the header that pandas gives an array. Without the index, it could also be a point.
     fn is_numbering(&self, below: &[Line]) -> Parsed<bool> {
         let counts = |fields: &[&str]| fields.iter().enumerate().all(|(at, field)| *field == at.to_string());
@@ -104,7 +134,7 @@ impl Line<'_> {
 /// The delimiter that finds a header and the most numbers, and the first lines split by it.
 fn delimited<'a>(text: &'a str, wanted: &[String]) -> (char, Vec<Line<'a>>) {
     let mut best = (',', (false, 0));
-    for delimiter in ['\t', ';', '|', ',', BLANKS] {
+    for delimiter in DELIMITERS {
         let lines = sample(text, delimiter);
         let cells = lines.iter().filter(|line| line.is_row() && line.fields.len() > 1).flat_map(|line| &line.fields);
         let digits: usize = cells.filter(|cell| number(cell).is_some()).map(|cell| cell.len() + 1).sum();

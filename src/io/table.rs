@@ -13,11 +13,13 @@ pub(super) fn read(text: &str, wanted: &[String], keep: Keep, notes: &mut Vec<St
     let layout = Layout::of(text, wanted, notes)?;
     let columns = columns(&layout, wanted, notes)?;
     let mut steps = Steps { columns: &columns, keep, frames: Vec::new(), open: Step::default() };
-    let (mut marks, mut skipped) = (Marks::default(), Vec::new());
+    let (mut marks, mut skipped, mut summary) = (Marks::default(), Vec::new(), None);
     for (text, line) in text.lines().zip(1..).skip(layout.start - 1).filter(|(text, _)| !text.trim().is_empty()) {
         let fields = match comment(text) {
             Some(_) => Vec::new(),
-            None => split(text, layout.delimiter).ok_or_else(|| Fault::at(line, "a quote is never closed"))?,
+            None => {
+                split(text, layout.delimiter).ok_or_else(|| Fault::at(line, "a quote is not closed on its line"))?
+            }
         };
         let (found, expected) = (width(&fields), layout.numeric.len());
         if found == 0 {
@@ -27,8 +29,15 @@ pub(super) fn read(text: &str, wanted: &[String], keep: Keep, notes: &mut Vec<St
             let cause = format!("expected {expected} fields, as on line {model}, but {} has {found}", quoted(text));
             return Err(Fault::at(line, cause));
         } else {
+            summary = fields.iter().find(|field| is_summary(field)).map(|label| (line, *label));
             steps.push(&mut Row { line, fields, layout: &layout, marks: &mut marks })?;
         }
+    }
+    if let Some((line, label)) = summary {
+        return Err(Fault::at(
+            line,
+            format!("the last row, {}, may not be a point; remove or rename it", quoted(label)),
+        ));
     }
     marks.check(layout.delimiter)?;
     match skipped[..] {
@@ -40,6 +49,12 @@ pub(super) fn read(text: &str, wanted: &[String], keep: Keep, notes: &mut Vec<St
     }
     steps.close()?;
     Ok(steps.frames)
+}
+
+/// Whether `label` is one that spreadsheets give to a row computed from the others.
+fn is_summary(label: &str) -> bool {
+    let words = ["total", "totals", "grand total", "sum", "mean", "average"];
+    words.iter().any(|word| word.eq_ignore_ascii_case(label.trim_end_matches(':')))
 }
 
 fn columns(layout: &Layout, wanted: &[String], notes: &mut Vec<String>) -> Parsed<Columns> {
@@ -69,7 +84,10 @@ impl Row<'_, '_> {
         number(field).filter(|&value| value.is_finite() && holds(value)).ok_or_else(|| {
             let name = self.layout.header.as_ref().map_or(column.to_string(), |header| quoted(header.1[column]));
             let found = if field.is_empty() { "an empty cell".into() } else { quoted(field) };
-            Fault::at(self.line, format!("column {name} must hold {rule}, not {found}"))
+            let is_grouped = number(field).is_none()
+                && number(&field.replace([',', '.', '\'', ' ', '\u{a0}', '\u{202f}'], "")).is_some();
+            let advice = if is_grouped { "; use no thousands separators" } else { "" };
+            Fault::at(self.line, format!("column {name} must hold {rule}, not {found}{advice}"))
         })
     }
 }

@@ -1,5 +1,8 @@
 //! The container of models and checkpoints: safetensors, with a version and a checksum.
 
+#[cfg(test)]
+mod tests;
+
 use std::collections::BTreeMap;
 use std::path::Path;
 
