@@ -95,12 +95,16 @@ fn still(frame: &Frame, projection: Option<&Projection>) -> Panel {
         (1, None) => panel.labels("x", "mass per length").layer(Layer::line(histogram(cloud))),
         (dim, density) => {
             let (x, y) = if dim == 2 { ("x₁", "x₂") } else { ("principal axis 1", "principal axis 2") };
-            let dots = Layer::points(cloud.points().map(place));
-            panel.labels(x, y).equal_scales().layer(if let Some(density) = density {
-                dots.values(density)
-            } else {
-                dots
-            })
+            let dots = match density {
+                Some(density) => {
+                    // The densest go on top, or a projection would speckle its core with points from the rim.
+                    let mut dots: Vec<_> = cloud.points().map(place).zip(density).collect();
+                    dots.sort_by(|a, b| a.1.total_cmp(&b.1));
+                    Layer::points(dots.iter().map(|dot| dot.0)).values(dots.iter().map(|dot| dot.1))
+                }
+                None => Layer::points(cloud.points().map(place)),
+            };
+            panel.labels(x, y).equal_scales().layer(dots)
         }
     };
     let tracers = frame.tracers.iter().map(|tracers| {
