@@ -173,14 +173,13 @@ fn table() {
     for shape in [Shape::Normal(2), Shape::Pair(2), Shape::Pair(10), Shape::Banana, Shape::Dome, Shape::Square] {
         print!("| {shape:?} |");
         for (count, with_values) in [(200, false), (2000, false), (20_000, false), (2000, true)] {
-            let start = std::time::Instant::now();
             let mut errors = [1, 2, 3].map(|seed| shape.cloud(count, seed)).map(|cloud| match with_values {
                 true => fit_error(shape, &cloud),
                 false => distance(&cloud, estimate(&cloud)),
             });
             errors.sort_by(f64::total_cmp);
             assert!(errors[2].is_finite());
-            print!(" {:.1e} ({:.2} s) |", errors[1], start.elapsed().as_secs_f64() / 3.0);
+            print!(" {:.1e} |", errors[1]);
         }
         println!();
     }

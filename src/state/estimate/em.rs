@@ -18,7 +18,7 @@ pub(super) fn grow(sample: &Sample) -> Result<(Vec<Parts>, usize)> {
     let whole = Gaussian::new(mean.as_slice(), covariance.as_slice()).ok().filter(|_| is_thick);
     let mut fits = vec![vec![(1.0, whole.ok_or_else(|| flat(sample.dim()))?)]];
     let size = parameters(sample.dim()) as f64;
-    let most = MOST_COMPONENTS.min((count / size / 2.0) as usize);
+    let most = MOST_COMPONENTS.min((count / size) as usize);
     let (mut best, mut best_score) = (0, sample.likelihood(&fits[0]));
     while fits.len() < most && fits.len() <= best + PATIENCE {
         let mut splits = splits(sample, &fits[fits.len() - 1]).into_iter().take(3);
