@@ -106,3 +106,12 @@ pub(crate) fn positive(what: &str, value: f64) -> Result<f64> {
         Err(Error::invalid(what, format!("must be positive and finite, not {value}")))
     }
 }
+
+/// Returns `value` if it is finite and not below zero.
+pub(crate) fn not_negative(what: &str, value: f64) -> Result<f64> {
+    if value >= 0.0 && value.is_finite() {
+        Ok(value)
+    } else {
+        Err(Error::invalid(what, format!("must be finite and not negative, not {value}")))
+    }
+}

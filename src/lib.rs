@@ -3,12 +3,48 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+/// Gives a struct of options a method for each field, since `#[non_exhaustive]` rules out struct literals.
+macro_rules! setters {
+    ($owner:ty { $($field:ident: $kind:ty),* }) => {
+        impl $owner {$(
+            #[doc = concat!("Sets [`", stringify!($field), "`](field@Self::", stringify!($field), ").")]
+            #[must_use]
+            pub fn $field(mut self, $field: $kind) -> Self {
+                self.$field = $field;
+                self
+            }
+        )*}
+    };
+}
+
+pub mod data;
+pub mod energy;
 mod error;
 pub mod io;
 pub mod limits;
+pub mod objective;
+pub mod operator;
 #[cfg(feature = "plot")]
 pub mod plot;
+mod random;
+pub mod rollout;
 pub mod state;
+pub mod stop;
+mod tensor;
+pub mod train;
 
+/// The version of burn that this crate's tensors come from.
+pub use burn;
+pub use burn::tensor::{Device, Tensor};
+pub use data::DataGenerator;
+pub use energy::Energy;
 pub use error::{Error, Result};
-pub use state::{Cloud, Frame, Gaussian, Mixture};
+pub use objective::{Jko, Moreau, ProximalObjective};
+pub use operator::{Learner, Network, Operator, Solver};
+pub use random::Random;
+pub use rollout::{Evolution, Rollout, evolve};
+pub use state::{
+    Cloud, CloudBatch, Frame, Gaussian, Mixture, ParamBatch, Params, Problem, ProblemBatch, State, VectorBatch,
+};
+pub use stop::StopRule;
+pub use train::{Settings, Trainer};

@@ -78,7 +78,8 @@ impl Gaussian {
         if point.len() != self.mean.len() {
             return f64::NAN;
         }
-        let whitened = |row: usize| (0..=row).map(|a| self.whitening[(row, a)] * (point[a] - self.mean[a])).sum::<f64>();
+        let whitened =
+            |row: usize| (0..=row).map(|a| self.whitening[(row, a)] * (point[a] - self.mean[a])).sum::<f64>();
         self.log_peak() - 0.5 * (0..point.len()).map(|row| whitened(row).powi(2)).sum::<f64>()
     }
 
@@ -118,7 +119,8 @@ impl Mixture {
 
     /// The log-density at `point`, or NaN if the point has another dimension.
     pub fn log_density(&self, point: &[f64]) -> f64 {
-        let terms: Vec<f64> = self.components.iter().map(|(weight, part)| weight.ln() + part.log_density(point)).collect();
+        let terms: Vec<f64> =
+            self.components.iter().map(|(weight, part)| weight.ln() + part.log_density(point)).collect();
         let top = terms.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         top + terms.iter().map(|term| (term - top).exp()).sum::<f64>().ln()
     }

@@ -1,10 +1,83 @@
 //! What is evolved, and the parameters that it is evolved under.
+//!
+//! Each thing has a plain form, for users, and a batched form of tensors, for energies and operators:
+//!
+//! | plain | batched |
+//! |---|---|
+//! | [`Cloud`] | [`CloudBatch`] |
+//! | `Vec<f64>` | [`VectorBatch`] |
+//! | [`Params`] | [`ParamBatch`] |
+//! | [`Problem`] | [`ProblemBatch`] |
+//!
+//! Shapes are written with B problems, N points and d coordinates. Tensors are `f64` on the CPU and `f32` on other
+//! devices.
 
 mod cloud;
+mod cloud_batch;
 mod estimate;
 mod frame;
 mod mixture;
+mod params;
+mod problem;
+mod vector_batch;
+
+use std::fmt::Debug;
+
+use burn::tensor::{Device, Tensor};
 
 pub use cloud::Cloud;
+pub use cloud_batch::CloudBatch;
 pub use frame::Frame;
 pub use mixture::{Gaussian, Mixture};
+pub use params::{ParamBatch, Params};
+pub use problem::{Problem, ProblemBatch};
+pub use vector_batch::VectorBatch;
+
+use crate::{Error, Result};
+
+/// A batch of the things that a proximal step moves. The trainer sees it only as a list of tensors.
+pub trait State: Clone + Debug + Send + Sync + 'static {
+    /// One state as plain numbers.
+    type Plain: Clone + Debug + Send + Sync;
+
+    /// Puts one or more states of one shape on `device`.
+    fn stack(states: &[Self::Plain], device: &Device) -> Result<Self>;
+
+    /// Copies the states back to plain numbers.
+    fn unstack(&self) -> Result<Vec<Self::Plain>>;
+
+    /// All its tensors, each with the batch first. The first is the coordinates, `[B, N, d]`.
+    fn parts(&self) -> Vec<Tensor<3>>;
+
+    /// The inverse of [`parts`](Self::parts).
+    fn from_parts(parts: Vec<Tensor<3>>) -> Result<Self>;
+
+    /// What a displacement moves, `[B, N, d]`.
+    fn coordinates(&self) -> Tensor<3> {
+        self.parts().swap_remove(0)
+    }
+
+    /// The weight of each point in the inner product of displacements, `[B, N, 1]`. One by default.
+    fn masses(&self) -> Tensor<3> {
+        self.coordinates().inner().narrow(2, 0, 1).ones_like()
+    }
+
+    /// This state followed by the points of `tracers`, with no mass. By default there are no tracers.
+    fn carrying(&self, _tracers: &Self) -> Result<Self> {
+        Err(Error::invalid("this kind of state", "cannot carry tracers"))
+    }
+
+    /// Named sizes of each state, `[B]`, whose ranges in training are recorded in a [`Coverage`](crate::train::Coverage).
+    fn summary(&self) -> Vec<(&'static str, Tensor<1>)> {
+        Vec::new()
+    }
+}
+
+/// Refuses a batch that is empty or whose members differ in `shape`. Returns the shape.
+fn common<T, K: PartialEq + Debug>(items: &[T], what: &str, shape: impl Fn(&T) -> K) -> Result<K> {
+    let first = shape(items.first().ok_or_else(|| Error::invalid("a batch", "must hold at least one problem"))?);
+    match items.iter().map(shape).find(|other| *other != first) {
+        Some(other) => Err(Error::invalid(what, format!("must agree within a batch, not {first:?} and {other:?}"))),
+        None => Ok(first),
+    }
+}

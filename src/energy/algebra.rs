@@ -1,0 +1,85 @@
+//! Sums, multiples and closures.
+
+use burn::tensor::Tensor;
+
+use super::Energy;
+use crate::{ParamBatch, Result};
+
+/// The sum of two energies, from [`Energy::plus`].
+#[derive(Clone, Debug)]
+pub struct Sum<A, B>(A, B);
+
+impl<A, B> Sum<A, B> {
+    pub(super) fn new(first: A, second: B) -> Self {
+        Self(first, second)
+    }
+}
+
+impl<S: 'static, A: Energy<S>, B: Energy<S>> Energy<S> for Sum<A, B> {
+    fn value(&self, state: &S, params: &ParamBatch) -> Result<Tensor<1>> {
+        Ok(self.0.value(state, params)? + self.1.value(state, params)?)
+    }
+
+    fn name(&self) -> String {
+        format!("{} + {}", self.0.name(), self.1.name())
+    }
+
+    fn surrogate(&self, state: &S) -> Result<Option<Box<dyn Energy<S> + '_>>> {
+        let (first, second) = (self.0.surrogate(state)?, self.1.surrogate(state)?);
+        if first.is_none() && second.is_none() {
+            return Ok(None);
+        }
+        Ok(Some(Box::new(Sum(first.unwrap_or(Box::new(&self.0)), second.unwrap_or(Box::new(&self.1))))))
+    }
+}
+
+/// A multiple of an energy, from [`Energy::times`].
+#[derive(Clone, Debug)]
+pub struct Scaled<E>(E, f64);
+
+impl<E> Scaled<E> {
+    pub(super) fn new(energy: E, factor: f64) -> Self {
+        Self(energy, factor)
+    }
+}
+
+impl<S: 'static, E: Energy<S>> Energy<S> for Scaled<E> {
+    fn value(&self, state: &S, params: &ParamBatch) -> Result<Tensor<1>> {
+        Ok(self.0.value(state, params)? * self.1)
+    }
+
+    fn name(&self) -> String {
+        format!("{} ({})", self.1, self.0.name())
+    }
+
+    fn surrogate(&self, state: &S) -> Result<Option<Box<dyn Energy<S> + '_>>> {
+        Ok(self.0.surrogate(state)?.map(|cheap| Box::new(Scaled(cheap, self.1)) as Box<dyn Energy<S>>))
+    }
+}
+
+/// An energy of any kind of state, from a function of the state and the parameters.
+#[derive(Clone, Debug)]
+pub struct Closure<F> {
+    name: String,
+    value: F,
+}
+
+impl<F> Closure<F> {
+    /// `value` is [`Energy::value`], and `name` is [`Energy::name`].
+    pub fn new<S>(name: impl Into<String>, value: F) -> Self
+    where
+        F: Fn(&S, &ParamBatch) -> Result<Tensor<1>>,
+    {
+        Self { name: name.into(), value }
+    }
+}
+
+impl<S, F: Fn(&S, &ParamBatch) -> Result<Tensor<1>> + Send + Sync> Energy<S> for Closure<F> {
+    fn value(&self, state: &S, params: &ParamBatch) -> Result<Tensor<1>> {
+        (self.value)(state, params)
+    }
+
+    fn name(&self) -> String {
+        self.name.clone()
+    }
+}

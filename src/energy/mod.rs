@@ -1,0 +1,87 @@
+//! Energies: what a flow descends.
+
+mod algebra;
+mod potential;
+
+use std::sync::Arc;
+
+use burn::tensor::Tensor;
+
+pub use algebra::{Closure, Scaled, Sum};
+pub use potential::Potential;
+
+use crate::{CloudBatch, ParamBatch, Result};
+
+/// A family of energies E(state; parameters). Forces come from autodiff, so no derivative is written by hand.
+///
+/// ```
+/// use proxflow::{CloudBatch, Energy, ParamBatch, Result, Tensor};
+///
+/// /// k/2 ∫ |x|² ρ
+/// struct Spring;
+///
+/// impl Energy for Spring {
+///     fn value(&self, cloud: &CloudBatch, params: &ParamBatch) -> Result<Tensor<1>> {
+///         Ok(cloud.integrate(cloud.positions().square() * params.scalar("k")? / 2))
+///     }
+/// }
+/// ```
+pub trait Energy<S = CloudBatch>: Send + Sync {
+    /// The energy of each state, `[B]`.
+    ///
+    /// It must be built from the state's tensors by differentiable operations, and treat each problem on its own.
+    fn value(&self, state: &S, params: &ParamBatch) -> Result<Tensor<1>>;
+
+    /// What a saved model remembers of its energy, so that it is not loaded beside another.
+    ///
+    /// The default is the type's name without its path. Override it to add constants that the type holds, or to
+    /// keep old models loading when the type is renamed.
+    fn name(&self) -> String {
+        let full = std::any::type_name::<Self>();
+        let path = full.split('<').next().unwrap_or(full);
+        path.rsplit("::").next().unwrap_or(path).to_owned()
+    }
+
+    /// A much cheaper energy whose forces nearly agree with this one's around `state`, if there is one.
+    ///
+    /// The default network reads it between its rounds. The guard never does.
+    fn surrogate(&self, _state: &S) -> Result<Option<Box<dyn Energy<S> + '_>>> {
+        Ok(None)
+    }
+
+    /// E + `other`.
+    fn plus<F: Energy<S>>(self, other: F) -> Sum<Self, F>
+    where
+        Self: Sized,
+    {
+        Sum::new(self, other)
+    }
+
+    /// `factor` · E.
+    fn times(self, factor: f64) -> Scaled<Self>
+    where
+        Self: Sized,
+    {
+        Scaled::new(self, factor)
+    }
+}
+
+macro_rules! energy_behind {
+    ($($pointer:ty),*) => {$(
+        impl<S, E: Energy<S> + ?Sized> Energy<S> for $pointer {
+            fn value(&self, state: &S, params: &ParamBatch) -> Result<Tensor<1>> {
+                (**self).value(state, params)
+            }
+
+            fn name(&self) -> String {
+                (**self).name()
+            }
+
+            fn surrogate(&self, state: &S) -> Result<Option<Box<dyn Energy<S> + '_>>> {
+                (**self).surrogate(state)
+            }
+        }
+    )*};
+}
+
+energy_behind!(&E, Box<E>, Arc<E>);

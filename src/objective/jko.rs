@@ -1,0 +1,95 @@
+//! The Wasserstein proximal step.
+
+use burn::tensor::Tensor;
+
+use super::{Determinant, Displacement, Evaluation, ProximalObjective, Surrogate, energy_of};
+use crate::tensor::{gradients, leaf};
+use crate::{CloudBatch, Energy, Error, ParamBatch, ProblemBatch, Result, State};
+
+/// Forces are gradients divided by weights, so a weight of zero is read as this.
+const LEAST_WEIGHT: f64 = 1e-30;
+
+/// The JKO step: ℓ(V) = Σ wᵢ |V(xᵢ)|² + 2Δt·E((I + V)♯ρ).
+///
+/// A density is pushed forward by log ρ′(x + V) = log ρ(x) − log det(I + ∇V).
+#[derive(Clone, Debug)]
+pub struct Jko<E> {
+    energy: E,
+    determinant: Determinant,
+}
+
+impl<E: Energy> Jko<E> {
+    /// The JKO step of `energy`, with the exact determinant.
+    pub fn new(energy: E) -> Self {
+        Self { energy, determinant: Determinant::Exact }
+    }
+
+    /// Chooses how a density is pushed forward.
+    #[must_use]
+    pub fn determinant(self, determinant: Determinant) -> Self {
+        Self { determinant, ..self }
+    }
+}
+
+impl<E: Energy> ProximalObjective for Jko<E> {
+    type State = CloudBatch;
+
+    fn energy(&self) -> &dyn Energy {
+        &self.energy
+    }
+
+    fn advance(&self, cloud: &CloudBatch, step: &Displacement) -> Result<CloudBatch> {
+        let [batch, len, dim] = cloud.positions.dims();
+        let push_forward = |log_density: Tensor<3>| match step.jacobian.clone() {
+            Some(jacobian) if jacobian.dims() == [batch, len, dim, dim] => {
+                Ok(log_density - self.determinant.log(jacobian))
+            }
+            _ => {
+                Err(Error::invalid("the cloud", "carries a density, but the operator gives no Jacobian to carry it by"))
+            }
+        };
+        Ok(CloudBatch {
+            positions: step.added_to(cloud.positions())?,
+            weights: cloud.weights(),
+            log_density: cloud.log_density.clone().map(push_forward).transpose()?,
+        })
+    }
+
+    fn cost(&self, cloud: &CloudBatch, step: &Displacement) -> Result<Tensor<1>> {
+        Ok(cloud.integrate(step.vectors.clone().square()))
+    }
+
+    fn evaluate(&self, cloud: &CloudBatch, params: &ParamBatch) -> Result<Evaluation> {
+        let weights = cloud.weights().inner().clamp_min(LEAST_WEIGHT);
+        let mut leaves = vec![leaf(cloud.positions())];
+        let probe = match cloud.log_density.clone() {
+            Some(log_density) => {
+                leaves.extend([leaf(weights.clone()), leaf(log_density)]);
+                CloudBatch::from_parts(leaves.clone())?
+            }
+            None => CloudBatch { positions: leaves[0].clone(), weights: weights.clone(), log_density: None },
+        };
+        let energy = energy_of(&self.energy, &probe, params)?;
+        let slopes = gradients(energy.clone(), &leaves);
+        let first_variation = slopes.get(2).map(|by_density| slopes[1].clone() + by_density.clone() / weights.clone());
+        Ok(Evaluation { energy: energy.inner(), force: slopes[0].clone() / -weights, first_variation })
+    }
+
+    fn residual(
+        &self,
+        problem: &ProblemBatch<CloudBatch>,
+        step: &Displacement,
+        landing: &Evaluation,
+    ) -> Result<Tensor<3>> {
+        Ok(landing.additive_residual(&problem.dt, step))
+    }
+
+    fn folds(&self, step: &Displacement) -> Option<Tensor<1>> {
+        self.determinant.folds(step.jacobian.clone()?)
+    }
+
+    fn surrogate(&self, cloud: &CloudBatch) -> Result<Option<Surrogate<'_, CloudBatch>>> {
+        let cheap = self.energy.surrogate(cloud)?;
+        Ok(cheap.map(|energy| Box::new(Jko { energy, determinant: self.determinant }) as Surrogate<CloudBatch>))
+    }
+}

@@ -1,0 +1,48 @@
+//! Operators: the things that take a step. Rollouts, the guard and the checks treat them all alike.
+
+mod layers;
+mod network;
+mod query;
+mod solver;
+
+use burn::tensor::Tensor;
+
+pub use network::{Network, NetworkConfig};
+pub use query::{Proposal, Query};
+pub use solver::Solver;
+
+use crate::{CloudBatch, Result, State};
+
+/// An approximation of the proximal step, learned or not.
+pub trait Operator<S: State = CloudBatch>: Send + Sync {
+    /// The step for each problem of `query`, and for its tracers if it has any.
+    ///
+    /// Tracers must not change the step of the state itself.
+    fn propose(&self, query: &Query<S>) -> Result<Proposal>;
+}
+
+/// An [`Operator`] with weights, which a [`Trainer`](crate::Trainer) can fit.
+pub trait Learner<S: State = CloudBatch>: Operator<S> + Sized {
+    /// All weights, as `f32` matrices in a fixed order.
+    fn weights(&self) -> Vec<Tensor<2>>;
+
+    /// The same operator with other weights, of the shapes and in the order of [`weights`](Self::weights).
+    ///
+    /// In training they are tracked by autodiff, and may be on another device.
+    #[must_use]
+    fn with_weights(&self, weights: Vec<Tensor<2>>) -> Self;
+
+    /// What training minimises for each problem, `[B]`, differentiable in the weights.
+    ///
+    /// The default is ℓ of the proposal. An override may scale each problem's ℓ or subtract a constant from it,
+    /// which leaves the minimiser as it is.
+    fn loss(&self, query: &Query<S>) -> Result<Tensor<1>> {
+        query.objective.loss(&query.problem, &self.propose(query)?.displacement)
+    }
+}
+
+impl<S: State, O: Operator<S> + ?Sized> Operator<S> for Box<O> {
+    fn propose(&self, query: &Query<S>) -> Result<Proposal> {
+        (**self).propose(query)
+    }
+}

@@ -1,0 +1,152 @@
+//! What one round sees of a cloud with no density: a few vector fields of unit size, and their scales.
+//!
+//! The fields turn with the cloud, and the scalars do not, so the step is equivariant in any dimension. Fields are
+//! `[B, d, N]` here and scalars `[B, 1, 1]`, because the CPU back end is fast only along a long last axis.
+
+use burn::tensor::{DType, Tensor};
+
+use crate::tensor::{TINY, indices};
+
+/// In order: position z, residual u, u's affine part, the last correction, the fall in the residual that it brought,
+/// C z for the covariance C, C u, and u's radial part.
+pub(super) const FIELDS: usize = 8;
+/// The pairs of fields whose dot products the network reads, at each point and as means.
+const LEFT: [usize; PRODUCTS] = [0, 0, 0, 0, 0, 1, 1, 1, 1, 3, 3, 4, 2, 1];
+const RIGHT: [usize; PRODUCTS] = [0, 1, 3, 4, 5, 1, 2, 3, 4, 3, 4, 4, 2, 6];
+pub(super) const PRODUCTS: usize = 14;
+pub(super) const SCALARS: usize = PRODUCTS + 9;
+
+/// Means over a cloud's mass. It holds the weights, which sum to 1, as `[B, 1, N]`.
+pub(super) struct Measure(pub Tensor<3>);
+
+/// A field as its mean, `[B, d, 1]`, and the rest.
+#[derive(Clone)]
+pub(super) struct Split {
+    pub mean: Tensor<3>,
+    pub rest: Tensor<3>,
+}
+
+impl Measure {
+    pub fn split(&self, field: Tensor<3>) -> Split {
+        let mean = (field.clone() * self.0.clone()).sum_dim(2);
+        Split { rest: field - mean.clone(), mean }
+    }
+
+    pub fn dot(&self, left: &Tensor<3>, right: &Tensor<3>) -> Tensor<3> {
+        (left.clone() * right.clone() * self.0.clone()).sum_dim(2).sum_dim(1)
+    }
+
+    pub fn length(&self, field: &Tensor<3>) -> Tensor<3> {
+        (self.dot(field, field) + TINY).sqrt()
+    }
+}
+
+/// The round before: its correction, and the residual that it answered.
+pub(super) struct Past {
+    pub correction: Split,
+    pub residual: Split,
+}
+
+pub(super) struct Features {
+    /// `[B, FIELDS, d, N]`, `f32`.
+    pub fields: Tensor<4>,
+    /// `[B, SCALARS, 1]`, `f32`.
+    pub scalars: Tensor<3>,
+    /// The natural length of the correction, apart from its mean.
+    pub length: Tensor<3>,
+    /// The natural correction of the mean, `[B, d, 1]`.
+    pub shift: Tensor<3>,
+    /// What those two would take off ℓ, for each unit of mass.
+    pub promise: Tensor<3>,
+}
+
+impl Features {
+    pub fn new(measure: &Measure, positions: Tensor<3>, residual: &Split, past: Option<&Past>, dt: Tensor<3>) -> Self {
+        let centred = measure.split(positions).rest;
+        let (radius, size) = (measure.length(&centred), measure.length(&residual.rest));
+        let still = || Split { mean: residual.mean.zeros_like(), rest: residual.rest.zeros_like() };
+        let (last, before) =
+            past.map_or_else(|| (still(), residual.clone()), |p| (p.correction.clone(), p.residual.clone()));
+        let fall = before.rest.clone() - residual.rest.clone();
+        let (last_size, fall_size) = (measure.length(&last.rest), measure.length(&fall));
+
+        // The last round measured how far a correction must go for each unit of residual that it removes.
+        let compliance = secant(measure.dot(&last.rest, &fall), fall_size.clone().square());
+        // A stiff contraction cannot go further than the cloud is wide. An expansion can.
+        let room = radius.clone() + (measure.dot(&residual.rest, &centred) / radius.clone()).clamp_min(0.0);
+        let length = saturate(compliance.clone() * size.clone(), room);
+
+        let mean_fall = before.mean - residual.mean.clone();
+        let mean_compliance = secant((last.mean * mean_fall.clone()).sum_dim(1), mean_fall.square().sum_dim(1));
+        let pull = (residual.mean.clone().square().sum_dim(1) + TINY).sqrt();
+        let reach = saturate(mean_compliance.clone() * pull.clone(), radius.clone().clamp_min(1.0));
+
+        let unit = |field: Tensor<3>, size: &Tensor<3>| (field / size.clone()).cast(DType::F32).clamp(-1e3, 1e3);
+        let (z, u) = (unit(centred, &radius), unit(residual.rest.clone(), &size));
+        let weights = measure.0.clone().cast(DType::F32);
+        let weighted = (z.clone() * weights.clone()).swap_dims(1, 2);
+        let covariance = z.clone().matmul(weighted.clone());
+        let affine = u.clone().matmul(weighted).matmul(soft_inverse(&covariance)).matmul(z.clone());
+        let square = z.clone().square().sum_dim(1);
+        let radial = z.clone() * ((z.clone() * u.clone()).sum_dim(1) / (square.clone() + 1.0));
+        let turned = [&z, &u].map(|field| covariance.clone().matmul(field.clone()));
+        let fields = [z, u, affine, unit(last.rest, &last_size), unit(fall, &fall_size)];
+        let fields: Tensor<4> = Tensor::stack(fields.into_iter().chain(turned).chain([radial]).collect(), 1);
+
+        let [batch, _, dim, len] = fields.dims();
+        let flat = |fields: Tensor<4>| fields.reshape([batch, FIELDS, dim * len]);
+        let gram = flat(fields.clone() * weights.clone().unsqueeze_dim(1)).matmul(flat(fields.clone()).swap_dims(1, 2));
+        let pairs: Vec<usize> = LEFT.iter().zip(RIGHT).map(|(left, right)| left * FIELDS + right).collect();
+        let means = gram.reshape([batch, FIELDS * FIELDS, 1]).select(1, indices(&pairs, &dt.device()));
+        let fourth = square.clamp_max(1e3).square();
+        let moments =
+            [fourth.clone(), fourth.square()].map(|power| (power * weights.clone()).sum_dim(2).cast(dt.dtype()));
+        let ratios = [
+            size.clone() / radius.clone(),
+            last_size / length.clone(),
+            size.clone() / measure.length(&before.rest),
+            compliance,
+            mean_compliance,
+            radius,
+            dt,
+        ];
+        let logs = Tensor::cat(ratios.into_iter().chain(moments).collect(), 1).clamp(1e-12, 1e12).log();
+        Self {
+            scalars: Tensor::cat(vec![means, squash(logs / 2, 4.0).cast(DType::F32)], 1),
+            fields,
+            shift: residual.mean.clone() * (reach.clone() / pull.clone()),
+            promise: size * length.clone() + pull * reach,
+            length,
+        }
+    }
+}
+
+/// The dot products at each point, `[B, PRODUCTS, N]`, bounded so that an outlier gets sane gains.
+pub(super) fn products(fields: &Tensor<4>) -> Tensor<3> {
+    let field = |at: usize| fields.clone().narrow(1, at, 1);
+    let side = |chosen: [usize; PRODUCTS]| Tensor::cat(chosen.map(field).to_vec(), 1);
+    squash((side(LEFT) * side(RIGHT)).sum_dim(2).squeeze_dim(2), 6.0)
+}
+
+/// Close to x while that is small, and always within ±`bound`.
+pub(super) fn squash(x: Tensor<3>, bound: f64) -> Tensor<3> {
+    x.clone() / (x.abs() / bound + 1.0)
+}
+
+fn saturate(length: Tensor<3>, room: Tensor<3>) -> Tensor<3> {
+    length.clone() / (length / room + 1.0)
+}
+
+/// s·y / y·y, or 1 where that shows no stiffness.
+fn secant(along: Tensor<3>, square: Tensor<3>) -> Tensor<3> {
+    let soft = along.clone().lower_equal_scalar(0.0);
+    (along / (square + TINY)).clamp(1e-12, 1.0).mask_fill(soft, 1.0)
+}
+
+/// The inverse of a covariance of trace 1, capped at 128 in thin directions, by Newton-Schulz steps.
+fn soft_inverse(covariance: &Tensor<3>) -> Tensor<3> {
+    let [_, dim, _] = covariance.dims();
+    let identity = Tensor::<2>::eye(dim, &covariance.device()).cast(DType::F32).unsqueeze::<3>();
+    let start = identity * 2 - covariance.clone();
+    (0..6).fold(start, |guess, _| guess.clone() * 2 - guess.clone().matmul(covariance.clone()).matmul(guess))
+}

@@ -1,0 +1,183 @@
+//! A batch of trajectories, one step at a time.
+
+use burn::tensor::{Device, Tensor};
+
+use super::{Guarded, Plain, Rollout};
+use crate::objective::{Displacement, Evaluation};
+use crate::operator::Query;
+use crate::tensor::{TINY, download, gradients, leaf, total};
+use crate::{CloudBatch, Error, Operator, Problem, ProblemBatch, ProximalObjective, Result, State, limits};
+
+/// Evolves one problem on the CPU under the guard. Returns the start and the state after each step.
+///
+/// For tracers, batches, other schemes or long runs, use an [`Evolution`].
+pub fn evolve<S: State>(
+    objective: &dyn ProximalObjective<State = S>,
+    operator: &dyn Operator<S>,
+    problem: &Problem<S::Plain>,
+    steps: usize,
+) -> Result<Vec<S::Plain>> {
+    let mut evolution = Evolution::new(objective, operator, std::slice::from_ref(problem), &Device::flex())?;
+    let values = evolution.problem().state.coordinates().shape().num_elements();
+    limits::count("the number of coordinates to keep", steps.saturating_add(1).saturating_mul(values), limits::VALUES)?;
+    let mut states = vec![problem.state.clone()];
+    for _ in 0..steps {
+        evolution.step()?;
+        states.extend(evolution.states()?);
+    }
+    Ok(states)
+}
+
+/// Problems on their way. It keeps only the present states, so its memory does not grow with the steps.
+pub struct Evolution<'a, S: State = CloudBatch> {
+    operator: &'a dyn Operator<S>,
+    rollout: Box<dyn Rollout<S> + 'a>,
+    query: Query<'a, S>,
+    steps: usize,
+}
+
+/// What one step did to one problem.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct StepReport {
+    /// E after the step.
+    pub energy: f64,
+    /// d² between the states before and after.
+    pub cost: f64,
+    /// How far the step is from the implicit Euler step, whatever the scheme.
+    ///
+    /// For a step that carries no density it is |Δt·F(x + V) − V| / max(|V|, |Δt·F(x + V)|), weighted by mass. For
+    /// one that does, it is the same ratio for the slope of ℓ along V.
+    pub residual: f64,
+    /// The share of the step that the guard kept: 1 where it did not cut, or where there is no guard.
+    pub fraction: f64,
+    /// The number of tracers at which the map folds. Their density is meaningless from then on.
+    pub folded_tracers: usize,
+}
+
+impl<'a, S: State> Evolution<'a, S> {
+    /// Starts `problems`, which must have one shape, on `device`. The rollout is [`Guarded`] and [`Plain`].
+    pub fn new(
+        objective: &'a dyn ProximalObjective<State = S>,
+        operator: &'a dyn Operator<S>,
+        problems: &[Problem<S::Plain>],
+        device: &Device,
+    ) -> Result<Self> {
+        Ok(Self::from_batch(objective, operator, ProblemBatch::stack(problems, device)?))
+    }
+
+    /// Starts problems that are on their device already.
+    pub fn from_batch(
+        objective: &'a dyn ProximalObjective<State = S>,
+        operator: &'a dyn Operator<S>,
+        problems: ProblemBatch<S>,
+    ) -> Self {
+        Self { operator, rollout: Box::new(Guarded(Plain)), query: Query::new(objective, problems), steps: 0 }
+    }
+
+    /// Chooses the scheme.
+    #[must_use]
+    pub fn rollout(self, rollout: impl Rollout<S> + 'a) -> Self {
+        Self { rollout: Box::new(rollout), ..self }
+    }
+
+    /// Adds one set of massless points to each problem. They change neither the field nor the guard's decision.
+    pub fn with_tracers(mut self, tracers: &[S::Plain]) -> Result<Self> {
+        let tracers = S::stack(tracers, &self.query.problem.dt.device())?;
+        self.query.problem.state.carrying(&tracers)?;
+        self.query.tracers = Some(tracers);
+        Ok(self)
+    }
+
+    /// Takes one step, and reports it for each problem. After an error, the states are those before the step.
+    pub fn step(&mut self) -> Result<Vec<StepReport>> {
+        let (query, number) = (&self.query, self.steps + 1);
+        let (objective, problem) = (query.objective, &query.problem);
+        let proposal = self.rollout.step(self.operator, query)?;
+        let step = proposal.displacement.detached();
+        let finite = |what: &'static str, values: Tensor<1>| {
+            let values = download(values)?;
+            match values.iter().position(|value| !value.is_finite()) {
+                None => Ok(values),
+                Some(_) if values.len() == 1 => Err(Error::NotFinite { what, place: format!("at step {number}") }),
+                Some(at) => Err(Error::NotFinite { what, place: format!("at step {number} of problem {at}") }),
+            }
+        };
+        let folds = |step: &Displacement| objective.folds(step).map_or(Ok(vec![0.0; problem.len()]), download);
+
+        let state = objective.advance(&problem.state, &step)?;
+        finite("the displacement", total(step.vectors.clone()))?;
+        let points = folds(&step)?.iter().sum::<f64>() as usize;
+        if points > 0 {
+            return Err(Error::Fold { step: number, points });
+        }
+        let landing = proposal.landing.map_or_else(|| objective.evaluate(&state, &problem.params), Ok)?;
+        let energies = finite("the energy", landing.energy.clone())?;
+        finite("the force", total(landing.force.clone()))?;
+        let cost = objective.cost(&problem.state, &step)?;
+        let (residuals, costs) = (download(self.residuals(&step, &landing)?)?, download(cost)?);
+
+        let (tracers, folded) = match (&query.tracers, &proposal.tracers) {
+            (None, _) => (None, vec![0.0; problem.len()]),
+            (Some(_), None) => return Err(Error::invalid("this operator", "does not carry tracers")),
+            (Some(tracers), Some(theirs)) => {
+                finite("the displacement of a tracer", total(theirs.vectors.clone()))?;
+                (Some(objective.advance(tracers, &theirs.detached())?), folds(theirs)?)
+            }
+        };
+        let report = |at: usize| StepReport {
+            energy: energies[at],
+            cost: costs[at],
+            residual: residuals[at],
+            fraction: proposal.fractions.as_ref().and_then(|all| all.get(at).copied()).unwrap_or(1.0),
+            folded_tracers: folded[at] as usize,
+        };
+        let reports = (0..problem.len()).map(report).collect();
+
+        self.query = Query::new(objective, problem.with_state(state)).knowing(landing);
+        (self.query.tracers, self.query.previous, self.steps) = (tracers, Some(step), number);
+        Ok(reports)
+    }
+
+    fn residuals(&self, step: &Displacement, landing: &Evaluation) -> Result<Tensor<1>> {
+        let (objective, problem) = (self.query.objective, &self.query.problem);
+        if step.jacobian.is_some() {
+            // Moving points alone ignores the density, so the step is stretched as a whole.
+            let stretch = leaf(problem.dt.ones_like());
+            let slope =
+                total(gradients(objective.loss(problem, &step.scaled(&stretch))?, &[stretch]).swap_remove(0)) / 2;
+            let cost = objective.cost(&problem.state, step)?;
+            return Ok(slope.clone().abs() / (cost.clone() - slope).abs().max_pair(cost).clamp_min(TINY));
+        }
+        let masses = problem.state.masses();
+        let square = |field: Tensor<3>| total(field.square() * masses.clone());
+        let residual = objective.residual(problem, step, landing)?;
+        let size = square(residual.clone() + step.vectors.clone()).max_pair(square(step.vectors.clone()));
+        Ok((square(residual) / size.clamp_min(TINY)).sqrt())
+    }
+
+    /// How many steps were taken.
+    pub fn steps(&self) -> usize {
+        self.steps
+    }
+
+    /// The present states with their parameters, as tensors.
+    pub fn problem(&self) -> &ProblemBatch<S> {
+        &self.query.problem
+    }
+
+    /// The present state of each problem.
+    pub fn states(&self) -> Result<Vec<S::Plain>> {
+        self.query.problem.state.unstack()
+    }
+
+    /// The present tracers of each problem; empty if there are none.
+    pub fn tracers(&self) -> Result<Vec<S::Plain>> {
+        self.query.tracers.as_ref().map_or(Ok(Vec::new()), S::unstack)
+    }
+
+    /// The present energy of each problem.
+    pub fn energies(&self) -> Result<Vec<f64>> {
+        download(self.query.evaluation()?.energy.clone())
+    }
+}

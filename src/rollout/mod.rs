@@ -1,0 +1,54 @@
+//! Rollouts: how an operator's steps become a trajectory.
+
+mod evolution;
+mod guarded;
+
+pub use evolution::{Evolution, StepReport, evolve};
+pub use guarded::Guarded;
+
+use crate::operator::{Proposal, Query};
+use crate::{CloudBatch, Operator, Result, State};
+
+/// A time-stepping scheme around an operator. An [`Evolution`] applies it again and again.
+pub trait Rollout<S: State = CloudBatch>: Send + Sync {
+    /// The step to take from `query`, for the state and its tracers.
+    fn step(&self, operator: &dyn Operator<S>, query: &Query<S>) -> Result<Proposal>;
+}
+
+impl<S: State, R: Rollout<S> + ?Sized> Rollout<S> for Box<R> {
+    fn step(&self, operator: &dyn Operator<S>, query: &Query<S>) -> Result<Proposal> {
+        (**self).step(operator, query)
+    }
+}
+
+impl<S: State, R: Rollout<S> + ?Sized> Rollout<S> for &R {
+    fn step(&self, operator: &dyn Operator<S>, query: &Query<S>) -> Result<Proposal> {
+        (**self).step(operator, query)
+    }
+}
+
+/// The operator's step as it is: the implicit Euler scheme, of first order in Δt.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Plain;
+
+impl<S: State> Rollout<S> for Plain {
+    fn step(&self, operator: &dyn Operator<S>, query: &Query<S>) -> Result<Proposal> {
+        operator.propose(query)
+    }
+}
+
+/// Twice the operator's step for Δt/2: the implicit midpoint rule, of second order, at the same cost.
+///
+/// It need not lower the energy, unless it is [`Guarded`]. The operator must have been trained on Δt/2.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Midpoint;
+
+impl<S: State> Rollout<S> for Midpoint {
+    fn step(&self, operator: &dyn Operator<S>, query: &Query<S>) -> Result<Proposal> {
+        let dt = &query.problem.dt;
+        let mut half = query.clone();
+        half.problem.dt = dt.clone() / 2;
+        half.previous = query.previous.as_ref().map(|step| step.scaled(&dt.full_like(0.5)));
+        Ok(operator.propose(&half)?.scaled(&dt.full_like(2.0)))
+    }
+}

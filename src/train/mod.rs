@@ -1,0 +1,12 @@
+//! The Learn-to-Evolve loop: make trajectories with the operator, train it on them, and repeat.
+
+mod coverage;
+mod schedule;
+mod settings;
+mod shards;
+mod trainer;
+
+pub use coverage::Coverage;
+pub use schedule::Schedule;
+pub use settings::Settings;
+pub use trainer::{Ending, Stopped, Trainer, Update};

@@ -1,0 +1,102 @@
+//! Work on a dataset, split into micro-batches that run side by side.
+
+use std::thread;
+
+use burn::tensor::{Device, Tensor};
+
+use crate::data::Dataset;
+use crate::operator::Query;
+use crate::stop::Losses;
+use crate::tensor::{download, gradients, is_cpu, leaf, upload};
+use crate::{Error, Learner, ProblemBatch, ProximalObjective, Result, State};
+
+/// A dataset with the means to work through it. The result does not depend on the number of threads or devices.
+pub(super) struct Shards<'a, S: State> {
+    pub objective: &'a dyn ProximalObjective<State = S>,
+    pub dataset: &'a Dataset<S>,
+    pub devices: &'a [Device],
+    pub size: usize,
+}
+
+impl<S: State> Shards<'_, S> {
+    /// ℓ of `operator` at every state.
+    pub fn losses(&self, operator: &impl Learner<S>) -> Result<Losses> {
+        let all: Vec<usize> = (0..self.dataset.problems.len()).collect();
+        let work = |_: usize, problems: ProblemBatch<S>| {
+            let query = Query::new(self.objective, problems);
+            download(self.objective.loss(&query.problem, &operator.propose(&query)?.displacement)?)
+        };
+        let mut flat = Vec::new();
+        self.for_each(&all, work, |losses| flat.extend(losses))?;
+        let count = self.dataset.trajectories;
+        Losses::new((0..count).map(|row| flat.iter().skip(row).step_by(count).copied().collect()).collect())
+    }
+
+    /// The learner's loss at each `chosen` state, and the flattened gradient of their sum weighted by `shares`.
+    pub fn gradient(
+        &self,
+        operator: &impl Learner<S>,
+        chosen: &[usize],
+        shares: &[f64],
+    ) -> Result<(Vec<f64>, Tensor<1>)> {
+        let weights = operator.weights();
+        let work = |start: usize, problems: ProblemBatch<S>| {
+            let (device, len) = (problems.dt.device(), problems.len());
+            let leaves: Vec<_> = weights.iter().map(|weight| leaf(weight.clone().to_device(&device))).collect();
+            let losses = operator.with_weights(leaves.clone()).loss(&Query::new(self.objective, problems))?;
+            let shares = upload(shares[start..start + len].to_vec(), [len], &device).cast(losses.dtype());
+            let gradient = flatten(gradients(losses.clone() * shares, &leaves));
+            Ok((download(losses)?, gradient.to_device(&self.devices[0])))
+        };
+        let (mut losses, mut sum) = (Vec::new(), None::<Tensor<1>>);
+        self.for_each(chosen, work, |(some, gradient)| {
+            losses.extend(some);
+            sum = sum.take().into_iter().chain([gradient]).reduce(|sum, more| sum + more);
+        })?;
+        Ok((losses, sum.ok_or_else(|| Error::invalid("the batch", "is empty"))?))
+    }
+
+    /// Runs `work` on each micro-batch and hands the results to `collect` in order, a few at a time.
+    fn for_each<T: Send>(
+        &self,
+        chosen: &[usize],
+        work: impl Fn(usize, ProblemBatch<S>) -> Result<T> + Sync,
+        mut collect: impl FnMut(T),
+    ) -> Result<()> {
+        let on_cpu = self.devices.iter().all(is_cpu);
+        let width = if on_cpu { rayon::current_num_threads() } else { self.devices.len() };
+        let shard = |(index, states): (usize, &[usize])| {
+            let device = &self.devices[index % self.devices.len()];
+            work(index * self.size, self.dataset.problems.select(states)?.map(|tensor| tensor.to_device(device))?)
+        };
+        let shards: Vec<_> = chosen.chunks(self.size).enumerate().collect();
+        for wave in shards.chunks(width) {
+            // Plain threads: a pool's worker could steal a shard while it holds a lock of burn's autodiff.
+            let results: Vec<Result<T>> = thread::scope(|scope| {
+                let others: Vec<_> = wave[1..].iter().map(|&one| scope.spawn(move || shard(one))).collect();
+                let joined = others
+                    .into_iter()
+                    .map(|other| other.join().unwrap_or_else(|cause| std::panic::resume_unwind(cause)));
+                [shard(wave[0])].into_iter().chain(joined).collect()
+            });
+            results.into_iter().try_for_each(|result| result.map(&mut collect))?;
+        }
+        Ok(())
+    }
+}
+
+/// All matrices as one vector.
+pub(super) fn flatten(weights: Vec<Tensor<2>>) -> Tensor<1> {
+    Tensor::cat(weights.into_iter().map(|weight| weight.flatten(0, 1)).collect(), 0)
+}
+
+/// `operator` with the weights that `flat` lists.
+pub(super) fn unflatten<S: State, L: Learner<S>>(operator: &L, flat: &Tensor<1>) -> L {
+    let mut start = 0;
+    let next = |old: Tensor<2>| {
+        let [rows, columns] = old.dims();
+        start += rows * columns;
+        flat.clone().narrow(0, start - rows * columns, rows * columns).reshape([rows, columns])
+    };
+    operator.with_weights(operator.weights().into_iter().map(next).collect())
+}

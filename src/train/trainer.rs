@@ -1,0 +1,259 @@
+//! The trainer.
+
+use std::ops::ControlFlow;
+use std::sync::OnceLock;
+
+use burn::optim::decay::WeightDecayConfig;
+use burn::optim::{AdamConfig, AdamState, Optimizer};
+use burn::tensor::{Device, Tensor};
+
+use super::shards::{Shards, flatten, unflatten};
+use super::{Coverage, Settings};
+use crate::data::{Dataset, Generation};
+use crate::stop::{BetterThanBirth, Losses, Progress};
+use crate::tensor::download;
+use crate::{DataGenerator, Error, Learner, ProximalObjective, Random, Result, State, StopRule};
+
+/// Fits a [`Learner`] to the proximal step of an objective, with ℓ as the only loss and no solved examples.
+///
+/// Each outer iteration asks the [`DataGenerator`] for a dataset, then takes Adam updates on it until the
+/// [`StopRule`] or a budget ends it. The same seed gives the same operator on the same machine.
+pub struct Trainer<P: ProximalObjective, L> {
+    pub(super) objective: P,
+    pub(super) operator: L,
+    data: Box<dyn DataGenerator<P::State>>,
+    pub(super) stop: Box<dyn StopRule>,
+    pub(super) settings: Settings,
+    pub(super) devices: Vec<Device>,
+    pub(super) updates: usize,
+    pub(super) adam: Option<AdamState<1>>,
+    pub(super) iteration: Option<Iteration<P::State>>,
+    pub(super) coverage: Coverage,
+}
+
+/// The present outer iteration.
+pub(super) struct Iteration<S> {
+    pub outer: usize,
+    pub inner: usize,
+    pub ended: bool,
+    pub dataset: Dataset<S>,
+    /// The weights that made the dataset, and their losses on it once a rule has asked.
+    pub birth_weights: Tensor<1>,
+    pub birth_losses: OnceLock<Losses>,
+}
+
+/// What one update did.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Update {
+    /// The updates made so far, this one included.
+    pub number: usize,
+    /// The outer iteration, from 0.
+    pub outer: usize,
+    /// The updates made on this dataset, from 1.
+    pub inner: usize,
+    /// The mean of [`Learner::loss`] over the update's states, before the update.
+    pub loss: f64,
+    /// The learning rate.
+    pub rate: f64,
+    /// Why the outer iteration ended with this update, if it did.
+    pub ending: Option<Ending>,
+}
+
+/// Why an outer iteration ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ending {
+    /// The stop rule said so.
+    Rule,
+    /// It reached [`Settings::inner_updates`].
+    InnerBudget,
+}
+
+/// Why [`Trainer::run`] returned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stopped {
+    /// Training reached [`Settings::updates`].
+    Budget,
+    /// The observer asked for it. Training can go on.
+    Observer,
+}
+
+impl<P: ProximalObjective, L: Learner<P::State>> Trainer<P, L> {
+    /// A trainer on the CPU. Its stop rule is [`BetterThanBirth`], compared after every 25 updates.
+    pub fn new(
+        objective: P,
+        operator: L,
+        data: impl DataGenerator<P::State> + 'static,
+        settings: Settings,
+    ) -> Result<Self> {
+        settings.check()?;
+        if operator.weights().is_empty() {
+            return Err(Error::invalid("the operator", "has no weights to train"));
+        }
+        Ok(Self {
+            objective,
+            operator,
+            data: Box::new(data),
+            stop: Box::new(BetterThanBirth::new().every(25)),
+            settings,
+            devices: vec![Device::flex()],
+            updates: 0,
+            adam: None,
+            iteration: None,
+            coverage: Coverage::default(),
+        })
+    }
+
+    /// Swaps the stop rule.
+    #[must_use]
+    pub fn stop_rule(self, rule: impl StopRule + 'static) -> Self {
+        Self { stop: Box::new(rule), ..self }
+    }
+
+    /// Shares each update's micro-batches among `devices`. The first also holds the weights and makes the data.
+    pub fn devices(self, devices: Vec<Device>) -> Result<Self> {
+        let first = devices.first().ok_or_else(|| Error::invalid("the list of devices", "is empty"))?;
+        if self.iteration.is_some() {
+            return Err(Error::invalid("the devices", "must be chosen before training starts or resumes"));
+        }
+        let weights = self.operator.weights().into_iter().map(|weight| weight.to_device(first)).collect();
+        Ok(Self { operator: self.operator.with_weights(weights), devices, ..self })
+    }
+
+    /// Trains to the end, and returns the operator.
+    pub fn train(mut self) -> Result<L> {
+        self.run(|_| ControlFlow::Continue(()))?;
+        Ok(self.operator)
+    }
+
+    /// Trains until the budget is spent or `observer`, which sees each update, breaks.
+    pub fn run(&mut self, mut observer: impl FnMut(&Update) -> ControlFlow<()>) -> Result<Stopped> {
+        while let Some(update) = self.step()? {
+            if observer(&update).is_break() {
+                return Ok(Stopped::Observer);
+            }
+        }
+        Ok(Stopped::Budget)
+    }
+
+    /// Takes one update, on new data if they are due. Returns `None` once the budget is spent.
+    ///
+    /// After an error, the operator and the optimiser are as they were before the call.
+    pub fn step(&mut self) -> Result<Option<Update>> {
+        if self.updates >= self.settings.updates {
+            return Ok(None);
+        }
+        if self.iteration.as_ref().is_none_or(|iteration| iteration.ended) {
+            self.iteration = Some(self.next_iteration()?);
+        }
+        let Some(iteration) = &mut self.iteration else { return Ok(None) };
+        let (number, outer, inner) = (self.updates + 1, iteration.outer, iteration.inner + 1);
+        let (settings, dataset) = (&self.settings, &iteration.dataset);
+        let shards = Shards { objective: &self.objective, dataset, devices: &self.devices, size: settings.micro_batch };
+
+        let (chosen, shares) = draw(dataset, settings, number);
+        let (losses, gradient) = shards.gradient(&self.operator, &chosen, &shares)?;
+        if let Some(at) = losses.iter().position(|loss| !loss.is_finite()) {
+            let (step, trajectory) = (chosen[at] / dataset.trajectories, chosen[at] % dataset.trajectories);
+            let place = format!("at update {number}, for step {step} of trajectory {trajectory}");
+            return Err(Error::NotFinite { what: "the loss", place });
+        }
+        let length = finite_length("the gradient", &gradient, number)?;
+        let cut = if settings.clip > 0.0 { (settings.clip / length).min(1.0) } else { 1.0 };
+        let decay = (settings.weight_decay > 0.0).then(|| WeightDecayConfig::new(settings.weight_decay as f32));
+        let adam = AdamConfig::new().with_epsilon(1e-8).with_weight_decay(decay).build();
+        let rate = settings.schedule.rate(self.updates, settings.updates);
+        let (weights, moments) = adam.step(rate, flatten(self.operator.weights()), gradient * cut, self.adam.clone());
+        finite_length("a weight", &weights, number)?;
+        let operator = unflatten(&self.operator, &weights);
+
+        let birth = || match iteration.birth_losses.get() {
+            Some(known) => Ok(known.clone()),
+            None => {
+                let found = shards.losses(&unflatten(&operator, &iteration.birth_weights))?;
+                Ok(iteration.birth_losses.get_or_init(|| found).clone())
+            }
+        };
+        let ending = if inner >= settings.inner_updates {
+            Some(Ending::InnerBudget)
+        } else {
+            let now = || shards.losses(&operator);
+            self.stop.should_stop(&Progress::new(outer, inner, &now, &birth))?.then_some(Ending::Rule)
+        };
+        (iteration.inner, iteration.ended) = (inner, ending.is_some());
+        (self.operator, self.adam, self.updates) = (operator, moments, number);
+        let loss = losses.iter().zip(&shares).map(|(loss, share)| loss * share).sum();
+        Ok(Some(Update { number, outer, inner, loss, rate, ending }))
+    }
+
+    fn next_iteration(&mut self) -> Result<Iteration<P::State>> {
+        let outer = self.iteration.as_ref().map_or(0, |last| last.outer + 1);
+        let generation = Generation {
+            previous: self.dataset(),
+            outer,
+            device: self.devices[0].clone(),
+            ..Generation::new(&self.objective, &self.operator, self.settings.seed)
+        };
+        let dataset = self.data.generate(&generation).map_err(|error| match error {
+            Error::NotFinite { what, place } => {
+                Error::NotFinite { what, place: format!("{place}, in the data for update {}", self.updates + 1) }
+            }
+            other => other,
+        })?;
+        self.coverage.include(&dataset.problems)?;
+        let birth_weights = flatten(self.operator.weights());
+        Ok(Iteration { outer, inner: 0, ended: false, dataset, birth_weights, birth_losses: OnceLock::new() })
+    }
+
+    /// The energy and the geometry.
+    pub fn objective(&self) -> &P {
+        &self.objective
+    }
+
+    /// The operator as it is now.
+    pub fn operator(&self) -> &L {
+        &self.operator
+    }
+
+    /// The updates made so far.
+    pub fn updates(&self) -> usize {
+        self.updates
+    }
+
+    /// The dataset of the last update.
+    pub fn dataset(&self) -> Option<&Dataset<P::State>> {
+        self.iteration.as_ref().map(|iteration| &iteration.dataset)
+    }
+
+    /// ℓ of the present operator at each state of [`dataset`](Self::dataset).
+    pub fn losses(&self) -> Result<Losses> {
+        let dataset = self.dataset().ok_or_else(|| Error::invalid("the losses", "exist only after an update"))?;
+        Shards { objective: &self.objective, dataset, devices: &self.devices, size: self.settings.micro_batch }
+            .losses(&self.operator)
+    }
+
+    /// What all the datasets so far have covered.
+    pub fn coverage(&self) -> &Coverage {
+        &self.coverage
+    }
+}
+
+/// The states of update `number` and their shares of its loss, which estimates the mean of ℓ weighted by βᵗ.
+fn draw<S: State>(dataset: &Dataset<S>, settings: &Settings, number: usize) -> (Vec<usize>, Vec<f64>) {
+    let len = dataset.problems.len();
+    let weights: Vec<f64> = (0..len).map(|at| settings.decay.powi((at / dataset.trajectories) as i32)).collect();
+    if settings.batch == 0 || settings.batch >= len {
+        let sum: f64 = weights.iter().sum();
+        return ((0..len).collect(), weights.iter().map(|weight| weight / sum).collect());
+    }
+    let chosen = Random::keyed(settings.seed, 2, number as u64).stratified(&weights, settings.batch);
+    (chosen, vec![1.0 / settings.batch as f64; settings.batch])
+}
+
+fn finite_length(what: &'static str, vector: &Tensor<1>, update: usize) -> Result<f64> {
+    let largest = vector.clone().max_abs().clamp_min(crate::tensor::TINY);
+    let length = download((vector.clone() / largest.clone()).square().sum().sqrt() * largest)?[0];
+    if length.is_finite() { Ok(length) } else { Err(Error::NotFinite { what, place: format!("at update {update}") }) }
+}
