@@ -4,12 +4,14 @@ mod layers;
 mod network;
 mod query;
 mod solver;
+mod transformer;
 
 use burn::tensor::Tensor;
 
 pub use network::{Network, NetworkConfig};
 pub use query::{Proposal, Query};
 pub use solver::Solver;
+pub use transformer::{Transformer, TransformerConfig};
 
 use crate::{CloudBatch, Result, State};
 

@@ -4,3 +4,4 @@ mod estimate;
 mod io;
 #[cfg(feature = "plot")]
 mod plot;
+mod transformer;

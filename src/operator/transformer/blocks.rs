@@ -1,0 +1,107 @@
+//! The transformer's layers. Tokens are `[B, width, N]`.
+
+use burn::tensor::Tensor;
+use burn::tensor::activation::{relu, softmax};
+
+use crate::Random;
+use crate::operator::layers::{Dense, Weights};
+
+/// Layers with a ReLU between them, applied to each token.
+#[derive(Clone, Debug)]
+pub(super) struct Mlp(Vec<Dense>);
+
+impl Mlp {
+    /// `sizes` runs from the input to the output, which starts at `gain` times the size of the last hidden layer.
+    pub fn new(sizes: &[usize], gain: f64, weights: &mut Weights, random: &mut Random) -> Self {
+        let layer = |at: usize| {
+            let gain = if at + 1 == sizes.len() { gain } else { std::f64::consts::SQRT_2 };
+            weights.dense(sizes[at - 1], sizes[at], gain, random)
+        };
+        Self((1..sizes.len()).map(layer).collect())
+    }
+
+    /// The same, for raw coordinates: its first layer starts with random biases, or every kink would meet the origin.
+    pub fn lift(inputs: usize, width: usize, weights: &mut Weights, random: &mut Random) -> Self {
+        let biases = weights.0.len() + 1;
+        let lift = Self::new(&[inputs, width, width], 1.0, weights, random);
+        weights.push([width, 1], || random.uniform(-0.7, 0.7));
+        weights.0.swap_remove(biases);
+        lift
+    }
+
+    pub fn apply(&self, weights: &Weights, tokens: Tensor<3>) -> Tensor<3> {
+        let first = self.0[0].apply(weights, tokens);
+        self.0[1..].iter().fold(first, |hidden, layer| layer.apply(weights, relu(hidden)))
+    }
+}
+
+/// Multi-head attention to a weighted set of tokens.
+#[derive(Clone, Debug)]
+pub(super) struct Attention {
+    heads: usize,
+    query: Dense,
+    key: Dense,
+    value: Dense,
+    output: Dense,
+}
+
+/// What is attended to. It is made once, and read by any number of queries.
+pub(super) struct Memory {
+    /// `[B, heads, width / heads, M]`, both.
+    keys: Tensor<4>,
+    values: Tensor<4>,
+    /// `[B, 1, 1, M]`.
+    log_masses: Tensor<4>,
+}
+
+impl Memory {
+    /// The scores that one query takes, over the batch and the heads.
+    pub fn scores(&self) -> usize {
+        let [batch, heads, _, len] = self.keys.dims();
+        batch * heads * len
+    }
+}
+
+impl Attention {
+    pub fn new(width: usize, heads: usize, weights: &mut Weights, random: &mut Random) -> Self {
+        let [query, key, value, output] = [1.0, 1.0, 1.0, 0.5].map(|gain| weights.dense(width, width, gain, random));
+        Self { heads, query, key, value, output }
+    }
+
+    pub fn memory(&self, weights: &Weights, tokens: Tensor<3>, log_masses: &Tensor<3>) -> Memory {
+        let root = ((tokens.dims()[1] / self.heads) as f64).sqrt();
+        let tokens = normalised(tokens);
+        Memory {
+            keys: self.by_head(self.key.apply(weights, tokens.clone()) / root),
+            values: self.by_head(self.value.apply(weights, tokens)),
+            log_masses: log_masses.clone().unsqueeze_dim(1),
+        }
+    }
+
+    /// `tokens` plus what they read: Σⱼ wⱼ exp(q·kⱼ) vⱼ / Σⱼ wⱼ exp(q·kⱼ) for each head.
+    pub fn read(&self, weights: &Weights, memory: &Memory, tokens: Tensor<3>) -> Tensor<3> {
+        let queries = self.by_head(self.query.apply(weights, normalised(tokens.clone())));
+        let scores = queries.swap_dims(2, 3).matmul(memory.keys.clone());
+        let mean = |shares: Tensor<4>| memory.values.clone().matmul(shares.swap_dims(2, 3));
+        let shares = |scores: Tensor<4>| softmax(scores + memory.log_masses.clone(), 3);
+        let found = if scores.is_tracked() {
+            // Autodiff's softmax takes each exponential twice. This has the same value and gradient, from the fused one.
+            let fixed = scores.clone().inner();
+            let shares = shares(fixed.clone()) * (scores - fixed + 1.0);
+            mean(shares.clone()) / shares.sum_dim(3).swap_dims(2, 3)
+        } else {
+            mean(shares(scores))
+        };
+        self.output.apply(weights, found.reshape(tokens.dims())) + tokens
+    }
+
+    fn by_head(&self, tokens: Tensor<3>) -> Tensor<4> {
+        let [batch, width, len] = tokens.dims();
+        tokens.reshape([batch, self.heads, width / self.heads, len])
+    }
+}
+
+/// Each token divided by its root mean square.
+pub(super) fn normalised(tokens: Tensor<3>) -> Tensor<3> {
+    tokens.clone() * ((tokens.clone() * tokens).mean_dim(1) + 1e-5).sqrt().recip()
+}
