@@ -17,6 +17,7 @@ macro_rules! setters {
     };
 }
 
+pub mod check;
 pub mod data;
 pub mod energy;
 mod error;

@@ -1,5 +1,6 @@
 //! Data: the trajectories that each outer iteration trains on. The operator makes them itself.
 
+mod barenblatt;
 mod dataset;
 mod evolving;
 mod reuse;

@@ -5,6 +5,7 @@ use std::f64::consts::PI;
 use nalgebra::DVector;
 use statrs::distribution::{ContinuousCDF, Normal};
 
+pub use super::barenblatt::{barenblatt, barenblatt_with_landmarks};
 use crate::error::positive;
 use crate::random::Shares;
 use crate::{Cloud, Error, Gaussian, Mixture, Random, Result, limits};
@@ -93,7 +94,7 @@ pub(crate) fn from_unit_cube(
     Cloud::new(dim, &random.even_points(len, inputs).chunks(inputs).flat_map(place).collect::<Vec<_>>())
 }
 
-fn check_size(len: usize, dim: usize) -> Result<usize> {
+pub(super) fn check_size(len: usize, dim: usize) -> Result<usize> {
     limits::count("the number of particles", len, limits::PARTICLES)?;
     limits::count("the dimension", dim, limits::DIMENSION)?;
     limits::count("the number of coordinates", len * dim, limits::VALUES)

@@ -1,6 +1,8 @@
 //! Energies: what a flow descends.
 
 mod algebra;
+mod internal;
+mod kl;
 mod potential;
 
 use std::sync::Arc;
@@ -8,6 +10,8 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 
 pub use algebra::{Closure, Scaled, Sum};
+pub use internal::{Entropy, Internal, PorousMedium};
+pub use kl::Kl;
 pub use potential::Potential;
 
 use crate::{CloudBatch, ParamBatch, Result};

@@ -107,6 +107,19 @@ impl Mixture {
         Ok(Self { components })
     }
 
+    /// The same density as `len` components, so that targets of different sizes can share a batch.
+    ///
+    /// The first component is split into equal copies.
+    pub fn padded(mut self, len: usize) -> Result<Self> {
+        let have = self.components.len();
+        let too_few = || Error::invalid("the mixture", format!("has {have} components, and cannot be padded to {len}"));
+        let copies =
+            limits::count("the number of components", len, limits::WIDTH)?.checked_sub(have).ok_or_else(too_few)?;
+        self.components[0].0 /= (copies + 1) as f64;
+        self.components.resize(len, self.components[0].clone());
+        Ok(self)
+    }
+
     /// The components, with weights that sum to 1.
     pub fn components(&self) -> &[(f64, Gaussian)] {
         &self.components

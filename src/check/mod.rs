@@ -1,0 +1,3 @@
+//! What implementations are tested against.
+
+pub mod reference;
