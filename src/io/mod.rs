@@ -1,4 +1,4 @@
-//! Clouds, mixtures and trajectories in files.
+//! Clouds, mixtures, trajectories and models in files.
 //!
 //! Readers know a file by its content, not its name. A file that is ambiguous or damaged gives an
 //! [`Error::File`](crate::Error::File) with the line and the cause. Writers replace a file only once the new one is
@@ -11,8 +11,10 @@ mod columns;
 mod fields;
 mod layout;
 mod mixture;
+mod model;
 mod npy;
 mod npz;
+mod record;
 mod source;
 mod table;
 mod text;
@@ -22,5 +24,7 @@ pub(crate) use archive::{Archive, Array, Values};
 pub use atomic::{check_output, write_atomically};
 pub use cloud::{CloudReader, Loaded, read_cloud, write_cloud};
 pub use mixture::read_mixture;
+pub use model::Model;
+pub(crate) use record::{Draft, Record};
 pub(crate) use text::{line_at, nearest, read_text};
 pub use trajectory::{TrajectoryWriter, read_trajectory};

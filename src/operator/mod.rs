@@ -4,6 +4,7 @@ mod layers;
 mod network;
 mod query;
 mod solver;
+mod storable;
 mod transformer;
 
 use burn::tensor::Tensor;
@@ -11,6 +12,7 @@ use burn::tensor::Tensor;
 pub use network::{Network, NetworkConfig};
 pub use query::{Proposal, Query};
 pub use solver::Solver;
+pub use storable::{Blueprint, Storable};
 pub use transformer::{Transformer, TransformerConfig};
 
 use crate::{CloudBatch, Result, State};

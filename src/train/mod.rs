@@ -1,5 +1,6 @@
 //! The Learn-to-Evolve loop: make trajectories with the operator, train it on them, and repeat.
 
+mod checkpoint;
 mod coverage;
 mod schedule;
 mod settings;
