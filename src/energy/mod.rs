@@ -3,6 +3,7 @@
 mod algebra;
 mod internal;
 mod kl;
+mod pairwise;
 mod potential;
 
 use std::sync::Arc;
@@ -12,6 +13,7 @@ use burn::tensor::Tensor;
 pub use algebra::{Closure, Scaled, Sum};
 pub use internal::{Entropy, Internal, PorousMedium};
 pub use kl::Kl;
+pub use pairwise::{Interaction, PowerLaw, Precision};
 pub use potential::Potential;
 
 use crate::{CloudBatch, ParamBatch, Result};

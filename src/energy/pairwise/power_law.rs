@@ -1,0 +1,113 @@
+//! The attraction and repulsion of the aggregation equation.
+
+use burn::tensor::Tensor;
+
+use super::{Field, Kernel, Pairs, Summation, fused, tiled};
+use crate::tensor::{download, is_cpu};
+use crate::{CloudBatch, Energy, Error, ParamBatch, Result};
+
+/// E = ½ Σᵢⱼ wᵢ wⱼ K(|xᵢ − xⱼ|), with K(r) = r^(q+1)/(q+1) − r^(p+1)/(p+1).
+///
+/// It reads the parameters `p` and `q`, which must be above −1. A pair repels with the force rᵖ and attracts with
+/// r^q, so p = q gives no force at all. Coincident pairs contribute nothing. The value is differentiable once in the
+/// positions and the weights, and not in the parameters.
+///
+/// On the CPU, one vectorised pass on all cores gives the energy and its gradient. Other devices sum tiles of pairs.
+/// Time is quadratic in the particles, unless there are [`representatives`](Self::representatives); memory is linear.
+///
+/// ```
+/// use proxflow::energy::PowerLaw;
+/// use proxflow::{Cloud, Device, Energy, Problem, ProblemBatch};
+///
+/// let pair = Problem::new(Cloud::new(1, &[0.0, 1.0])?, 1.0).with("p", 0.0).with("q", 1.0);
+/// let batch = ProblemBatch::stack(&[pair], &Device::flex())?;
+/// let energy: f64 = PowerLaw::new().value(&batch.state, &batch.params)?.into_scalar();
+/// assert!((energy + 0.125).abs() < 1e-14);
+/// # Ok::<(), proxflow::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default)]
+pub struct PowerLaw {
+    precision: Precision,
+    summation: Summation,
+}
+
+/// The arithmetic of a [`PowerLaw`]'s pairs on the CPU. Their sums are always finished in `f64`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Precision {
+    /// `Double` up to 1024 particles, and `Single` above.
+    #[default]
+    Automatic,
+    /// `f32`, unless an outlier is so far away that its powers would overflow.
+    Single,
+    /// `f64`.
+    Double,
+}
+
+impl PowerLaw {
+    /// The sum over all pairs, in [`Precision::Automatic`].
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Chooses the arithmetic. It is no part of the energy's [name](Energy::name).
+    #[must_use]
+    pub fn precision(self, precision: Precision) -> Self {
+        Self { precision, ..self }
+    }
+
+    /// Estimates the energy from `count` weighted points, in time linear in the particles.
+    ///
+    /// [`Interaction::representatives`](super::Interaction::representatives) has the formula and what it means for
+    /// the guard.
+    #[must_use]
+    pub fn representatives(self, count: usize) -> Self {
+        Self { summation: Summation { representatives: Some(count) }, ..self }
+    }
+}
+
+impl Kernel for PowerLaw {
+    fn field(&self, pairs: &Pairs, params: &ParamBatch) -> Result<Field> {
+        let batch = pairs.sources.dims()[0];
+        let (p, q) = (exponents(params, "p", batch)?, exponents(params, "q", batch)?);
+        if !is_cpu(&pairs.sources.device()) {
+            return tiled::field(pairs, &|r| tensor_kernel(r, params));
+        }
+        let exponents: Vec<_> = p.into_iter().zip(q).map(|(p, q)| [p, q]).collect();
+        pairs.on_host(|problems, fields| {
+            fused::fill(problems, fields, &exponents, self.precision);
+            Ok(())
+        })
+    }
+}
+
+impl Energy for PowerLaw {
+    fn value(&self, cloud: &CloudBatch, params: &ParamBatch) -> Result<Tensor<1>> {
+        self.summation.value(self, cloud, params)
+    }
+
+    fn name(&self) -> String {
+        self.summation.name("power law")
+    }
+
+    fn surrogate(&self, cloud: &CloudBatch) -> Result<Option<Box<dyn Energy + '_>>> {
+        self.summation.surrogate(self, cloud)
+    }
+}
+
+fn exponents(params: &ParamBatch, name: &str, batch: usize) -> Result<Vec<f64>> {
+    let values = download(params.scalar(name)?)?;
+    let why = match values.iter().find(|&&value| value <= -1.0) {
+        Some(value) => format!("must be above -1, not {value}"),
+        None if values.len() != batch => format!("is given for {} problems, not {batch}", values.len()),
+        None => return Ok(values),
+    };
+    Err(Error::invalid(format!("the parameter `{name}`"), why))
+}
+
+fn tensor_kernel(r: Tensor<3>, params: &ParamBatch) -> Result<Tensor<3>> {
+    let log = r.log();
+    let term =
+        |name: &str| params.scalar(name).map(|exponent| exponent + 1.0).map(|a| (log.clone() * a.clone()).exp() / a);
+    Ok(term("q")? - term("p")?)
+}
