@@ -84,6 +84,19 @@ impl ParamBatch {
         self.entries.get(name).cloned().ok_or_else(missing)
     }
 
+    /// A parameter that must be a row or a column of `len` numbers, or one number for them all, `[B, 1, len]`.
+    pub fn vector(&self, name: &str, len: usize) -> Result<Tensor<3>> {
+        let value = self.get(name)?;
+        match value.dims() {
+            [batch, 1, 1] => Ok(value.expand([batch, 1, len])),
+            [batch, 1, found] | [batch, found, 1] if found == len => Ok(value.reshape([batch, 1, len])),
+            [_, rows, columns] => Err(Error::invalid(
+                format!("the parameter `{name}`"),
+                format!("must be one number or a vector of {len}, not {rows} by {columns}"),
+            )),
+        }
+    }
+
     /// A parameter that must be one number, `[B, 1, 1]`.
     pub fn scalar(&self, name: &str) -> Result<Tensor<3>> {
         let value = self.get(name)?;
