@@ -1,6 +1,7 @@
 //! Energies: what a flow descends.
 
 mod algebra;
+mod euclidean;
 mod internal;
 mod kl;
 mod pairwise;
@@ -11,6 +12,7 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 
 pub use algebra::{Closure, Scaled, Sum};
+pub use euclidean::{Huber, L1, Lasso, Quadratic};
 pub use internal::{Entropy, Internal, PorousMedium};
 pub use kl::Kl;
 pub use pairwise::{Interaction, PowerLaw, Precision};

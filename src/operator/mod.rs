@@ -6,6 +6,7 @@ mod query;
 mod solver;
 mod storable;
 mod transformer;
+mod vector;
 
 use burn::tensor::Tensor;
 
@@ -14,6 +15,7 @@ pub use query::{Proposal, Query};
 pub use solver::Solver;
 pub use storable::{Blueprint, Storable};
 pub use transformer::{Transformer, TransformerConfig};
+pub use vector::{VectorNetwork, VectorNetworkConfig};
 
 use crate::{CloudBatch, Result, State};
 

@@ -65,3 +65,13 @@ impl Storable for super::Transformer {
         Self::new(blueprint.config("transformer")?, 0)
     }
 }
+
+impl Storable for super::VectorNetwork {
+    fn blueprint(&self) -> Result<Blueprint> {
+        Blueprint::new("vector-network", self.config())
+    }
+
+    fn from_blueprint(blueprint: &Blueprint) -> Result<Self> {
+        Self::new(blueprint.config("vector-network")?, 0)
+    }
+}
