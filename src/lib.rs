@@ -19,6 +19,7 @@ macro_rules! setters {
 
 pub mod check;
 pub mod data;
+pub mod device;
 pub mod energy;
 mod error;
 pub mod io;

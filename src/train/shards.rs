@@ -2,12 +2,13 @@
 
 use std::thread;
 
-use burn::tensor::{Device, Tensor};
+use burn::tensor::{DType, Device, Tensor};
 
 use crate::data::Dataset;
+use crate::device::transfer;
 use crate::operator::Query;
 use crate::stop::Losses;
-use crate::tensor::{download, gradients, is_cpu, leaf, upload};
+use crate::tensor::{download, gradients, is_cpu, leaf, precision, upload};
 use crate::{Error, Learner, ProblemBatch, ProximalObjective, Result, State};
 
 /// A dataset with the means to work through it. The result does not depend on the number of threads or devices.
@@ -23,6 +24,7 @@ impl<S: State> Shards<'_, S> {
     pub fn losses(&self, operator: &impl Learner<S>) -> Result<Losses> {
         let all: Vec<usize> = (0..self.dataset.problems.len()).collect();
         let work = |_: usize, problems: ProblemBatch<S>| {
+            let operator = self.copy(operator, &problems.dt.device())?;
             let query = Query::new(self.objective, problems);
             download(self.objective.loss(&query.problem, &operator.propose(&query)?.displacement)?)
         };
@@ -39,14 +41,13 @@ impl<S: State> Shards<'_, S> {
         chosen: &[usize],
         shares: &[f64],
     ) -> Result<(Vec<f64>, Tensor<1>)> {
-        let weights = operator.weights();
         let work = |start: usize, problems: ProblemBatch<S>| {
             let (device, len) = (problems.dt.device(), problems.len());
-            let leaves: Vec<_> = weights.iter().map(|weight| leaf(weight.clone().to_device(&device))).collect();
+            let leaves: Vec<_> = self.copy(operator, &device)?.weights().into_iter().map(leaf).collect();
             let losses = operator.with_weights(leaves.clone()).loss(&Query::new(self.objective, problems))?;
             let shares = upload(shares[start..start + len].to_vec(), [len], &device).cast(losses.dtype());
             let gradient = flatten(gradients(losses.clone() * shares, &leaves));
-            Ok((download(losses)?, gradient.to_device(&self.devices[0])))
+            Ok((download(losses)?, transfer(gradient, &self.devices[0], DType::F32)?))
         };
         let (mut losses, mut sum) = (Vec::new(), None::<Tensor<1>>);
         self.for_each(chosen, work, |(some, gradient)| {
@@ -54,6 +55,14 @@ impl<S: State> Shards<'_, S> {
             sum = sum.take().into_iter().chain([gradient]).reduce(|sum, more| sum + more);
         })?;
         Ok((losses, sum.ok_or_else(|| Error::invalid("the batch", "is empty"))?))
+    }
+
+    /// `operator`, whose weights are on the first device, with its weights on `device`.
+    fn copy<L: Learner<S>>(&self, operator: &L, device: &Device) -> Result<L> {
+        if *device == self.devices[0] {
+            return Ok(operator.with_weights(operator.weights()));
+        }
+        Ok(unflatten(operator, &transfer(flatten(operator.weights()), device, DType::F32)?))
     }
 
     /// Runs `work` on each micro-batch and hands the results to `collect` in order, a few at a time.
@@ -67,7 +76,10 @@ impl<S: State> Shards<'_, S> {
         let width = if on_cpu { rayon::current_num_threads() } else { self.devices.len() };
         let shard = |(index, states): (usize, &[usize])| {
             let device = &self.devices[index % self.devices.len()];
-            work(index * self.size, self.dataset.problems.select(states)?.map(|tensor| tensor.to_device(device))?)
+            let problems = self.dataset.problems.select(states)?;
+            let moved = problems.tensors().into_iter().map(|tensor| transfer(tensor, device, precision(device)));
+            let names = problems.params.entries.into_keys().collect();
+            work(index * self.size, ProblemBatch::from_tensors(names, moved.collect::<Result<_>>()?)?)
         };
         let shards: Vec<_> = chosen.chunks(self.size).enumerate().collect();
         for wave in shards.chunks(width) {

@@ -1,5 +1,6 @@
 //! The integration tests, as one program so that burn is linked once.
 
+mod devices;
 mod estimate;
 mod io;
 #[cfg(feature = "plot")]
