@@ -18,6 +18,7 @@ macro_rules! setters {
 }
 
 pub mod check;
+pub mod config;
 pub mod data;
 pub mod device;
 pub mod energy;

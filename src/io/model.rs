@@ -7,7 +7,12 @@ use crate::operator::{Blueprint, Storable};
 use crate::train::Coverage;
 use crate::{Energy, Learner, Result, State};
 
-const WEIGHT: &str = "weight.";
+/// The two kinds of file.
+pub(crate) const MODEL: &str = "model";
+pub(crate) const CHECKPOINT: &str = "checkpoint";
+/// The key of a configuration's text.
+pub(crate) const CONFIGURATION: &str = "configuration";
+pub(super) const WEIGHT: &str = "weight.";
 
 /// A trained operator, with what its file says about it. `docs/models.md` has the format.
 ///
@@ -54,7 +59,7 @@ impl<L: Storable> Model<L> {
     where
         L: Learner<S>,
     {
-        self.draft("model")?.write(path.as_ref())
+        self.draft(MODEL)?.write(path.as_ref())
     }
 
     /// Reads a model, or the operator in a checkpoint.

@@ -12,11 +12,10 @@ use super::Trainer;
 use super::shards::flatten;
 use super::trainer::Iteration;
 use crate::data::Dataset;
-use crate::io::{Draft, Model, Record};
+use crate::io::{CHECKPOINT, Draft, Model, Record};
 use crate::operator::Storable;
 use crate::{Learner, ProblemBatch, ProximalObjective, Result, State};
 
-const CHECKPOINT: &str = "checkpoint";
 const DATASET: &str = "dataset.";
 
 /// The part of an [`Iteration`] that is no tensor.

@@ -61,7 +61,7 @@ setters!(Settings {
 });
 
 impl Settings {
-    pub(super) fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         limits::count("the number of updates", self.updates, limits::STEPS)?;
         limits::count("the number of inner updates", self.inner_updates, limits::STEPS)?;
         limits::count("the batch", self.batch.max(1), limits::PARTICLES)?;

@@ -16,7 +16,7 @@ use super::write_atomically;
 use crate::{Error, Result};
 
 const FORMAT: &str = "proxflow";
-const VERSION: u64 = 1;
+pub(super) const VERSION: u64 = 1;
 /// Keeps the caller's keys apart from the container's own.
 const META: &str = "meta.";
 const METADATA: &str = "__metadata__";

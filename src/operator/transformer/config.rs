@@ -66,7 +66,7 @@ impl TransformerConfig {
         Self { params: names.into_iter().map(Into::into).collect(), ..self }
     }
 
-    pub(super) fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         limits::count("the dimension", self.dim, limits::DIMENSION)?;
         limits::count("the width", self.width, limits::WIDTH)?;
         limits::count("the number of heads", self.heads, limits::WIDTH)?;

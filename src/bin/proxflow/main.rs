@@ -1,0 +1,53 @@
+//! The `proxflow` program: a thin layer over the library. `docs/cli.md` is its manual.
+
+#![forbid(unsafe_code)]
+
+mod arguments;
+mod console;
+mod failure;
+mod init;
+mod inspect;
+mod interrupt;
+mod outputs;
+mod run;
+mod train;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use proxflow::{io, plot};
+
+use arguments::Command;
+use failure::Outcome;
+
+// Tensors are made and dropped all the time, which the system's allocator is slow at.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> ExitCode {
+    let command = Command::parse();
+    // A device's back end reports its failures by panicking. The message has been printed by then.
+    match std::panic::catch_unwind(|| execute(&command)) {
+        Ok(Ok(())) => ExitCode::SUCCESS,
+        Ok(Err(failure)) => {
+            console::say(format!("error: {}", failure.message));
+            ExitCode::from(failure.status)
+        }
+        Err(_) => ExitCode::FAILURE,
+    }
+}
+
+fn execute(command: &Command) -> Outcome {
+    match command {
+        Command::Train(arguments) => train::train(arguments),
+        Command::Evolve { model, run } => run::evolve(model, run),
+        Command::Solve { config, run, set, max_evals } => run::solve(config, set, max_evals.map(Into::into), run),
+        Command::Plot { trajectory, out } => {
+            plot::check_path(out)?;
+            outputs::check(&[out], &[trajectory])?;
+            Ok(plot::trajectory(&io::read_trajectory(trajectory)?, None, out)?)
+        }
+        Command::Inspect { model } => inspect::inspect(model),
+        Command::Init { name, out } => init::init(name.as_deref(), out.as_deref()),
+    }
+}

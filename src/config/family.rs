@@ -1,0 +1,94 @@
+//! The problems that a configuration trains on.
+
+use std::path::Path;
+
+use super::Config;
+use super::equation::Equation;
+use super::starts::{Shape, Starts, Targets};
+use crate::data::starts;
+use crate::io::CloudReader;
+use crate::{Cloud, Error, Mixture, Problem, Random, Result};
+
+/// A configuration's starts, parameters and steps, to draw problems from.
+#[derive(Clone, Debug)]
+pub struct Family {
+    equation: Equation,
+    starts: Starts,
+    targets: Option<Targets>,
+    /// The clouds of `starts.paths`.
+    clouds: Vec<Cloud>,
+    notes: Vec<String>,
+}
+
+impl Family {
+    pub(super) fn new(config: &Config) -> Result<Self> {
+        let (equation, starts, targets) = (config.equation.clone(), config.starts.clone(), config.targets.clone());
+        let mut family = Self { equation, starts, targets, clouds: Vec::new(), notes: Vec::new() };
+        if let Shape::Files { paths, columns } = &config.starts.shape {
+            paths.iter().try_for_each(|path| family.add_file(path, columns))?;
+        }
+        Ok(family)
+    }
+
+    /// One problem, as training draws it.
+    pub fn draw(&self, random: &mut Random) -> Result<Problem> {
+        let dim = self.equation.training_dim();
+        let mut params = self.equation.draw_params(random);
+        let mut target = self.targets.as_ref().map(|targets| targets.mixtures.draw(dim, random)).transpose()?;
+        let cloud = self.start(&mut target, random)?;
+        if let Some((targets, target)) = self.targets.as_ref().zip(target) {
+            if targets.samples > 0 {
+                params = params.with_target_samples(&starts::mixture(&target, targets.samples, random)?)?;
+            }
+            let swapped = match &self.starts.shape {
+                Shape::Mixtures(starts) if targets.both_ways => starts.most_components(),
+                _ => 1,
+            };
+            params = params.with_target(&target.padded(targets.mixtures.most_components().max(swapped))?);
+        }
+        let cloud = if self.equation.has_density() { cloud } else { cloud.without_density() };
+        Ok(Problem::new(cloud, self.equation.dt_range.log_uniform(random)).with_params(params))
+    }
+
+    /// What was skipped, assumed or estimated in the files of starts, to be shown to the user.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// A start, which may trade places with `target`.
+    fn start(&self, target: &mut Option<Mixture>, random: &mut Random) -> Result<Cloud> {
+        let (dim, len) = (self.equation.training_dim(), self.starts.particles);
+        match &self.starts.shape {
+            Shape::RectanglesAndTriangles { reach } => starts::rectangle_or_triangle(*reach, len, random),
+            Shape::Cube { reach } => {
+                let reach = reach.uniform(random);
+                let cube = starts::rectangle(&vec![-reach; dim], &vec![reach; dim], len, random)?;
+                cube.with_log_density(&vec![-(2.0 * reach).ln() * dim as f64; len])
+            }
+            Shape::Barenblatt { m, c, age, landmarks } => {
+                let (c, age) = (c.uniform(random), age.log_uniform(random));
+                starts::barenblatt_with_landmarks(*m, dim, c, age, len, *landmarks, random)
+            }
+            Shape::Mixtures(mixtures) => {
+                let mut start = mixtures.draw(dim, random)?;
+                let both_ways = self.targets.as_ref().is_some_and(|targets| targets.both_ways);
+                if let Some(target) = target.as_mut().filter(|_| both_ways && random.index(2) == 1) {
+                    std::mem::swap(&mut start, target);
+                }
+                starts::mixture(&start, len, random)
+            }
+            Shape::Files { .. } => starts::resample(&self.clouds[random.index(self.clouds.len())], len, random),
+        }
+    }
+
+    fn add_file(&mut self, path: &Path, columns: &[String]) -> Result<()> {
+        let mut loaded = CloudReader::new().columns(columns).read(path)?;
+        let (found, wanted) = (loaded.cloud.dim(), self.equation.training_dim());
+        if found != wanted {
+            return Err(Error::file(path, None, format!("has dimension {found}, but `problem.dim` is {wanted}")));
+        }
+        self.clouds.push(self.equation.fitted(loaded.cloud, &mut loaded.notes)?);
+        self.notes.extend(loaded.notes.iter().map(|note| format!("{}: {note}", path.display())));
+        Ok(())
+    }
+}

@@ -1,0 +1,186 @@
+//! Configurations: a family of flows and its training, in TOML. `docs/configuration.md` lists the keys.
+//!
+//! The `proxflow` program is a thin layer over this module.
+//!
+//! ```
+//! # fn main() -> proxflow::Result<()> {
+//! use proxflow::{Random, config::Config};
+//!
+//! let text = "[problem]\nenergy = 'power-law'\ndt = 1";
+//! let config = Config::parse(text, &["train.updates=2", "starts.particles=16"])?;
+//! let network = config.trainer()?.train()?;
+//! let problem = config.family()?.draw(&mut Random::new(1))?;
+//! let clouds = proxflow::evolve(&config.objective(), &network, &problem, 3)?;
+//! assert_eq!(clouds.len(), 4);
+//! # Ok(()) }
+//! ```
+
+mod equation;
+mod family;
+mod inputs;
+mod mixtures;
+mod network;
+mod origin;
+mod range;
+mod saving;
+mod section;
+mod starts;
+mod training;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use toml::Table;
+
+pub use family::Family;
+pub use network::AnyNetwork;
+pub use saving::Checkpoint;
+
+use crate::data::Evolving;
+use crate::io::{nearest, quoted, read_text};
+use crate::{Energy, Error, Jko, Operator, Result, Settings, Trainer};
+use equation::Equation;
+use network::Design;
+use origin::Origin;
+use section::Section;
+use starts::{Shape, Starts, Targets};
+use training::{Data, Direct, Training};
+
+/// The JKO step of whichever energy a configuration names.
+pub type Objective = Jko<Arc<dyn Energy>>;
+
+const TABLES: [&str; 7] = ["problem", "starts", "target", "data", "network", "train", "solver"];
+
+/// A configuration whose keys were all checked.
+#[derive(Clone, Debug)]
+pub struct Config {
+    equation: Equation,
+    starts: Starts,
+    targets: Option<Targets>,
+    data: Data,
+    design: Design,
+    training: Training,
+    direct: Direct,
+    /// Every key with its value, and the same as text.
+    resolved: Table,
+    text: String,
+}
+
+impl Config {
+    /// Reads a file, and applies `overrides` such as `train.stop=greedy` in order.
+    ///
+    /// An error names the line or the override at fault, and for an unknown key, the nearest known one.
+    pub fn load(path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self> {
+        let path = path.as_ref();
+        Self::read(&Origin::new(path, &read_text(path)?, overrides), path.parent().unwrap_or(Path::new("")))
+    }
+
+    /// As [`load`](Self::load), from text. Paths in it are relative to the working directory.
+    pub fn parse(text: &str, overrides: &[&str]) -> Result<Self> {
+        Self::read(&Origin::new(Path::new("the configuration"), text, overrides), Path::new(""))
+    }
+
+    fn read(origin: &Origin, folder: &Path) -> Result<Self> {
+        let (mut root, mut resolved) = (origin.table()?, Table::new());
+        if let Some((key, value)) = root.iter().find(|(key, _)| !TABLES.contains(&key.as_str())) {
+            let near = nearest(key, TABLES).unwrap_or_default();
+            let advice = if value.is_table() { "" } else { ", and every key belongs in a table" };
+            return Err(origin
+                .refuse(&[key], format!("unknown key {}; the nearest known one is `{near}`{advice}", quoted(key))));
+        }
+        let has_target_table = root.contains_key("target");
+        let mut open = |name| Section::new(origin, &mut root, name);
+        let equation = open("problem")?.read(&mut resolved, Equation::read)?;
+        let starts = open("starts")?.read(&mut resolved, |section| Starts::read(section, &equation, folder))?;
+        let targets = match equation.has_target() {
+            true => Some(open("target")?.read(&mut resolved, |section| Targets::read(section, &starts))?),
+            false if has_target_table => {
+                return Err(origin.refuse(&["target"], "only the energy \"kl\" has a target".into()));
+            }
+            false => None,
+        };
+        let has_samples = targets.as_ref().is_some_and(|targets| targets.samples > 0);
+        let data = open("data")?.read(&mut resolved, Data::read)?;
+        let design = open("network")?.read(&mut resolved, |section| Design::read(section, &equation, has_samples))?;
+        let training = open("train")?.read(&mut resolved, Training::read)?;
+        let direct = open("solver")?.read(&mut resolved, Direct::read)?;
+        let text = render(&resolved)?;
+        Ok(Self { equation, starts, targets, data, design, training, direct, resolved, text })
+    }
+
+    /// The configuration as TOML, with the overrides applied and every default written out.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// The energy and the geometry.
+    pub fn objective(&self) -> Objective {
+        self.equation.objective()
+    }
+
+    /// The problems of training. This reads the files of starts, if there are any.
+    pub fn family(&self) -> Result<Family> {
+        Family::new(self)
+    }
+
+    /// The network before training.
+    pub fn network(&self) -> Result<AnyNetwork> {
+        self.design.build(self.training.settings.seed)
+    }
+
+    /// The direct solver that suits the energy. `max_evals` takes the place of `solver.max_evals`.
+    pub fn solver(&self, max_evals: Option<usize>) -> Box<dyn Operator> {
+        self.direct.build(self.equation.has_density(), max_evals)
+    }
+
+    /// A trainer on the CPU, before its first update.
+    pub fn trainer(&self) -> Result<Trainer<Objective, AnyNetwork>> {
+        self.trainer_on(self.family()?)
+    }
+
+    /// As [`trainer`](Self::trainer), with a family that was read already.
+    pub fn trainer_on(&self, family: Family) -> Result<Trainer<Objective, AnyNetwork>> {
+        let data = self.data.generator(Evolving::new(move |random| family.draw(random)));
+        let trainer = Trainer::new(self.objective(), self.network()?, data, self.training.settings.clone())?;
+        Ok(trainer.stop_rule(self.training.stop_rule()))
+    }
+
+    /// `problem.dt`, the step of a run that names no other.
+    pub fn dt(&self) -> f64 {
+        self.equation.dt
+    }
+
+    /// The one dimension that a model of this configuration takes, if `problem.dim` or the network fixes one.
+    pub fn dim(&self) -> Option<usize> {
+        match &self.design {
+            Design::Default(_) => self.equation.dim,
+            Design::Transformer(config) => Some(config.dim),
+        }
+    }
+
+    /// The trainer's part of the `[train]` table.
+    pub fn settings(&self) -> &Settings {
+        &self.training.settings
+    }
+
+    /// `train.checkpoint_every`: the updates between checkpoints, or 0 for none on a schedule.
+    pub fn checkpoint_every(&self) -> usize {
+        self.training.checkpoint_every
+    }
+
+    /// The files that [`family`](Self::family) reads.
+    pub fn files(&self) -> &[PathBuf] {
+        match &self.starts.shape {
+            Shape::Files { paths, .. } => paths,
+            _ => &[],
+        }
+    }
+}
+
+/// The tables in the order of the manual.
+fn render(resolved: &Table) -> Result<String> {
+    let tables =
+        TABLES.iter().filter_map(|&name| Some(Table::from_iter([(name.to_owned(), resolved.get(name)?.clone())])));
+    let texts: Result<Vec<_>, _> = tables.map(|table| toml::to_string(&table)).collect();
+    Ok(texts.map_err(|cause| Error::invalid("the configuration", format!("cannot be written: {cause}")))?.join("\n"))
+}

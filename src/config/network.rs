@@ -1,0 +1,117 @@
+//! The `[network]` table.
+
+use burn::tensor::Tensor;
+use serde::{Deserialize, Serialize};
+
+use super::equation::Equation;
+use super::section::Section;
+use crate::operator::{Blueprint, NetworkConfig, Proposal, Query, Storable, Transformer, TransformerConfig};
+use crate::{Learner, Network, Operator, Result};
+
+/// Whichever network a configuration names.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum AnyNetwork {
+    /// `kind = "default"`.
+    Default(Box<Network>),
+    /// `kind = "transformer"`.
+    Transformer(Box<Transformer>),
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Design {
+    Default(NetworkConfig),
+    Transformer(TransformerConfig),
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Kind {
+    Default,
+    Transformer,
+}
+
+impl Design {
+    /// The network's inputs follow from the problem, unless the table says otherwise.
+    pub fn read(section: &mut Section, equation: &Equation, has_samples: bool) -> Result<Self> {
+        let known: Vec<_> = equation.params().into_iter().map(|(name, _)| name).collect();
+        let design = match section.or("kind", Kind::Default)? {
+            Kind::Default => {
+                let defaults = NetworkConfig::default().params(known.clone());
+                Self::Default(section.rest(defaults, |config| Network::new(config.clone(), 0).map(drop))?)
+            }
+            Kind::Transformer => {
+                let inputs = TransformerConfig::default().params(known.clone()).dim(equation.training_dim());
+                let defaults = inputs.reads_density(equation.has_density()).reads_target(has_samples);
+                Self::Transformer(section.rest(defaults, TransformerConfig::check)?)
+            }
+        };
+        let params = match &design {
+            Self::Default(config) => &config.params,
+            Self::Transformer(config) if config.dim != equation.training_dim() => {
+                return Err(section.refuse("dim", format!("must be the problem's, {}", equation.training_dim())));
+            }
+            Self::Transformer(config) if config.reads_target && !has_samples => {
+                return Err(section.refuse("reads_target", "needs `target.samples`"));
+            }
+            Self::Transformer(config) => &config.params,
+        };
+        match params.iter().find(|name| !known.contains(&name.as_str())) {
+            Some(name) => Err(section.refuse("params", format!("names {name:?}, but the energy has only {known:?}"))),
+            None => Ok(design),
+        }
+    }
+
+    pub fn build(&self, seed: u64) -> Result<AnyNetwork> {
+        Ok(match self.clone() {
+            Self::Default(config) => AnyNetwork::Default(Network::new(config, seed)?.into()),
+            Self::Transformer(config) => AnyNetwork::Transformer(Transformer::new(config, seed)?.into()),
+        })
+    }
+}
+
+macro_rules! either {
+    ($any:expr, $network:ident => $call:expr) => {
+        match $any {
+            AnyNetwork::Default($network) => $call,
+            AnyNetwork::Transformer($network) => $call,
+        }
+    };
+}
+
+impl Operator for AnyNetwork {
+    fn propose(&self, query: &Query) -> Result<Proposal> {
+        either!(self, network => network.propose(query))
+    }
+}
+
+impl Learner for AnyNetwork {
+    fn weights(&self) -> Vec<Tensor<2>> {
+        either!(self, network => network.weights())
+    }
+
+    fn with_weights(&self, weights: Vec<Tensor<2>>) -> Self {
+        match self {
+            Self::Default(network) => Self::Default(network.with_weights(weights).into()),
+            Self::Transformer(network) => Self::Transformer(network.with_weights(weights).into()),
+        }
+    }
+
+    fn loss(&self, query: &Query) -> Result<Tensor<1>> {
+        either!(self, network => network.loss(query))
+    }
+}
+
+/// It is stored as the network inside it, so the file also loads as a [`Network`] or a [`Transformer`].
+impl Storable for AnyNetwork {
+    fn blueprint(&self) -> Result<Blueprint> {
+        either!(self, network => network.blueprint())
+    }
+
+    fn from_blueprint(blueprint: &Blueprint) -> Result<Self> {
+        Ok(match blueprint.kind() {
+            "transformer" => Self::Transformer(Transformer::from_blueprint(blueprint)?.into()),
+            _ => Self::Default(Network::from_blueprint(blueprint)?.into()),
+        })
+    }
+}

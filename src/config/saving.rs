@@ -1,0 +1,70 @@
+//! Models and checkpoints that hold their configuration.
+
+use std::path::Path;
+
+use super::{AnyNetwork, Config, Objective};
+use crate::io::{CONFIGURATION, Draft, MODEL, Model, Record};
+use crate::{ProximalObjective, Result, Trainer};
+
+/// A training at one moment. It shares the trainer's tensors, so one can be taken at every update.
+#[derive(Clone, Debug)]
+pub struct Checkpoint(Draft);
+
+impl Checkpoint {
+    /// Writes it for [`Config::resume`]. If that fails, the path keeps what it held.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.0.write(path.as_ref())
+    }
+}
+
+impl Config {
+    /// Writes the trainer's operator with this configuration, as `proxflow train` does.
+    pub fn save_model(&self, trainer: &Trainer<Objective, AnyNetwork>, path: impl AsRef<Path>) -> Result<()> {
+        self.added_to(trainer.model().draft(MODEL)?).write(path.as_ref())
+    }
+
+    /// Reads a model or a checkpoint that holds a configuration, and returns both.
+    pub fn load_model(path: impl AsRef<Path>) -> Result<(Self, Model<AnyNetwork>)> {
+        let record = Record::read(path.as_ref())?;
+        let config = Self::stored_in(&record)?;
+        let model = Model::from_record(&record, &config.objective().energy().name())?;
+        Ok((config, model))
+    }
+
+    /// The trainer's present state, with this configuration.
+    pub fn checkpoint(&self, trainer: &Trainer<Objective, AnyNetwork>) -> Result<Checkpoint> {
+        Ok(Checkpoint(self.added_to(trainer.checkpoint()?)))
+    }
+
+    /// As [`Trainer::resume`], but it refuses a checkpoint in which any key that bears on training differs.
+    pub fn resume(
+        &self,
+        trainer: Trainer<Objective, AnyNetwork>,
+        path: impl AsRef<Path>,
+    ) -> Result<Trainer<Objective, AnyNetwork>> {
+        let record = Record::read(path.as_ref())?;
+        let bearing = |config: &Self| {
+            let mut keys = config.resolved.clone();
+            keys.remove("solver");
+            keys.get_mut("train").and_then(|train| train.as_table_mut()?.remove("checkpoint_every"));
+            keys
+        };
+        record.same("", &bearing(&Self::stored_in(&record)?), &bearing(self))?;
+        trainer.restore(&record)
+    }
+
+    fn added_to(&self, mut draft: Draft) -> Draft {
+        draft.text(CONFIGURATION, &self.text);
+        draft
+    }
+
+    fn stored_in(record: &Record) -> Result<Self> {
+        let Some(text) = record.archive.meta.get(CONFIGURATION) else {
+            let energy = record.text("energy")?;
+            return Err(record.refuse(format!(
+                "holds no configuration: it was saved through the library, and loads only beside its energy, {energy:?}"
+            )));
+        };
+        Self::parse(text, &[]).map_err(|cause| record.refuse(format!("cannot be used by this release: {cause}")))
+    }
+}

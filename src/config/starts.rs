@@ -1,0 +1,96 @@
+//! The `[starts]` and `[target]` tables.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::equation::{Equation, Flow};
+use super::mixtures::{self, Mixtures};
+use super::range::Range;
+use super::section::{COUNT, POSITIVE, Section};
+use crate::Result;
+
+#[derive(Clone, Debug)]
+pub(super) struct Starts {
+    pub particles: usize,
+    pub shape: Shape,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Shape {
+    RectanglesAndTriangles { reach: f64 },
+    Cube { reach: Range },
+    Barenblatt { m: f64, c: Range, age: Range, landmarks: usize },
+    Mixtures(Mixtures),
+    Files { paths: Vec<PathBuf>, columns: Vec<String> },
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Kind {
+    RectanglesAndTriangles,
+    Cube,
+    Barenblatt,
+    Standard,
+    Mixture,
+    Gaussian,
+    Files,
+}
+
+impl Starts {
+    /// The paths of files are relative to `folder`.
+    pub fn read(section: &mut Section, equation: &Equation, folder: &Path) -> Result<Self> {
+        let particles = section.checked("particles", 128, COUNT)?;
+        let default = if equation.has_density() { Kind::Mixture } else { Kind::RectanglesAndTriangles };
+        let shape = match (section.or("kind", default)?, &equation.flow) {
+            (Kind::RectanglesAndTriangles, _) if equation.has_density() || equation.training_dim() != 2 => {
+                let why =
+                    "gives rectangles and triangles, which are for two dimensions and no density; \"cube\" is for any";
+                return Err(section.refuse("kind", why));
+            }
+            (Kind::RectanglesAndTriangles, _) => {
+                Shape::RectanglesAndTriangles { reach: section.checked("reach", 1.0, POSITIVE)? }
+            }
+            (Kind::Cube, _) => Shape::Cube { reach: section.checked("reach", Range::Fixed(1.0), Range::POSITIVE)? },
+            (Kind::Barenblatt, &Flow::Porous { m, .. }) if m > 1.0 => Shape::Barenblatt {
+                m,
+                c: section.checked("c", Range::Between(0.1, 1.0), Range::POSITIVE)?,
+                age: section.checked("t0", Range::Fixed(1e-3), Range::POSITIVE)?,
+                landmarks: section.or("landmarks", 0)?,
+            },
+            (Kind::Barenblatt, _) => {
+                return Err(section.refuse("kind", "is \"barenblatt\", which needs a porous medium with m above 1"));
+            }
+            (Kind::Standard, _) => Shape::Mixtures(Mixtures::read(section, mixtures::Kind::Standard)?),
+            (Kind::Mixture, _) => Shape::Mixtures(Mixtures::read(section, mixtures::Kind::Mixture)?),
+            (Kind::Gaussian, _) => Shape::Mixtures(Mixtures::read(section, mixtures::Kind::Gaussian)?),
+            (Kind::Files, _) => {
+                let paths: Vec<String> = section.required("paths")?;
+                let paths = section.demand("paths", paths, ("one or more files", |paths| !paths.is_empty()))?;
+                let columns = section.or("columns", Vec::new())?;
+                Shape::Files { paths: paths.iter().map(|path| folder.join(path)).collect(), columns }
+            }
+        };
+        Ok(Self { particles, shape })
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Targets {
+    pub mixtures: Mixtures,
+    /// Whether half of the problems run the other way, from a target to a start.
+    pub both_ways: bool,
+    /// The samples of the target that the network is given, if any.
+    pub samples: usize,
+}
+
+impl Targets {
+    pub fn read(section: &mut Section, starts: &Starts) -> Result<Self> {
+        let kind = section.or("kind", mixtures::Kind::Standard)?;
+        let (mixtures, both_ways) = (Mixtures::read(section, kind)?, section.or("both_ways", false)?);
+        if both_ways && !matches!(starts.shape, Shape::Mixtures(_)) {
+            return Err(section.refuse("both_ways", "needs starts that are Gaussians or mixtures"));
+        }
+        Ok(Self { mixtures, both_ways, samples: section.or("samples", 0)? })
+    }
+}
