@@ -6,6 +6,7 @@ mod determinant;
 mod displacement;
 mod jko;
 mod moreau;
+mod pointers;
 
 use burn::tensor::Tensor;
 
@@ -97,7 +98,7 @@ impl Evaluation {
 }
 
 /// The energy's value, refused unless it has one number for each problem.
-fn energy_of<S: State>(energy: &dyn Energy<S>, state: &S, params: &ParamBatch) -> Result<Tensor<1>> {
+pub(crate) fn energy_of<S: State>(energy: &dyn Energy<S>, state: &S, params: &ParamBatch) -> Result<Tensor<1>> {
     let value = energy.value(state, params)?;
     let ([found], [batch, ..]) = (value.dims(), state.coordinates().dims());
     if found != batch {
