@@ -1,3 +1,20 @@
-//! What implementations are tested against.
+//! Ways to test an implementation: the laws that it must keep, and reference solutions.
+//!
+//! The laws need the feature `proptest`. Each function tries them on small seeded random cases, and shrinks the first
+//! case that breaks one. `docs/testing.md` is the guide.
+//!
+//! | you wrote | call |
+//! |---|---|
+//! | an [`Energy`](crate::Energy) | `energy` for clouds, `vector_energy` for vectors |
+//! | a [`ProximalObjective`](crate::ProximalObjective) | `objective` |
+//! | an [`Operator`](crate::Operator) | `operator`, `energy_decay` |
+//! | a [`Rollout`](crate::Rollout) | `rollout`, `energy_decay` |
+//! | a [`DataGenerator`](crate::DataGenerator) | `data_generator`, `fixed_point` |
+//! | a [`StopRule`](crate::StopRule) | `stop_rule` |
 
+#[cfg(feature = "proptest")]
+mod laws;
 pub mod reference;
+
+#[cfg(feature = "proptest")]
+pub use laws::*;

@@ -1,0 +1,33 @@
+//! The property checks.
+
+/// Ends a law's test with the message unless the condition holds. A comparison with NaN does not.
+macro_rules! require {
+    ($holds:expr, $($message:tt)+) => {
+        let holds: bool = $holds;
+        if !holds {
+            return Err(format!($($message)+).into());
+        }
+    };
+}
+
+mod cases;
+mod data;
+mod derivatives;
+mod energies;
+mod failure;
+mod lemma;
+mod numbers;
+mod schemes;
+mod steps;
+mod stop;
+mod strategies;
+
+pub use cases::Cases;
+pub use data::data_generator;
+pub use energies::{energy, objective, vector_energy};
+pub use failure::{Failure, Law};
+pub use lemma::fixed_point;
+pub use schemes::{operator, rollout};
+pub use steps::energy_decay;
+pub use stop::stop_rule;
+pub use strategies::{clouds, clouds_with_density, vectors};
