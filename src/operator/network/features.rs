@@ -107,10 +107,11 @@ impl Features {
             size.clone() / measure.length(&before.rest),
             compliance,
             mean_compliance,
-            radius,
+            radius.clamp_max(1.0),
             dt,
         ];
-        let logs = Tensor::cat(ratios.into_iter().chain(moments).collect(), 1).clamp(1e-12, 1e12).log();
+        // Beyond these bounds nothing changes for the step, and the layers would only extrapolate.
+        let logs = Tensor::cat(ratios.into_iter().chain(moments).collect(), 1).clamp(1e-4, 50.0).log();
         Self {
             scalars: Tensor::cat(vec![means, squash(logs / 2, 4.0).cast(DType::F32)], 1),
             fields,
@@ -140,7 +141,7 @@ fn saturate(length: Tensor<3>, room: Tensor<3>) -> Tensor<3> {
 /// s·y / y·y, or 1 where that shows no stiffness.
 fn secant(along: Tensor<3>, square: Tensor<3>) -> Tensor<3> {
     let soft = along.clone().lower_equal_scalar(0.0);
-    (along / (square + TINY)).clamp(1e-12, 1.0).mask_fill(soft, 1.0)
+    (along / (square + TINY)).clamp(TINY, 1.0).mask_fill(soft, 1.0)
 }
 
 /// The inverse of a covariance of trace 1, capped at 128 in thin directions, by Newton-Schulz steps.

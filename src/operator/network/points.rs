@@ -89,9 +89,10 @@ impl PointHead {
             let (new_gain, left) = (query.gain(&step, &landing)?, query.objective.residual(problem, &step, &landing)?);
             // An overshoot into a stiff wall has a huge slope, which would drown the rest of the batch.
             let overshoot = (square(&left) / square(&residual)).sqrt().clamp_min(1.0);
-            let scale = promise * overshoot + square(&step.vectors.clone().inner()) * ENOUGH.powi(2) + TINY;
-            let slope = left.clone() * masses.clone() * -2;
-            loss = loss + with_gradient(new_gain.clone() - gain, step.vectors, slope) / scale;
+            let change = new_gain.clone() - gain;
+            let floor = square(&step.vectors.clone().inner()) * ENOUGH.powi(2);
+            let scale = (promise * overshoot).max_pair(-change.clone()) + floor + TINY;
+            loss = loss + with_gradient(change, step.vectors, left.clone() * masses.clone() * -2) / scale;
             (gain, residual) = (new_gain, left);
         }
         Ok(loss / self.rounds.len() as f64)
