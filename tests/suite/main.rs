@@ -2,6 +2,7 @@
 
 mod devices;
 mod estimate;
+mod euclidean;
 mod io;
 #[cfg(feature = "plot")]
 mod plot;
