@@ -3,6 +3,7 @@
 mod devices;
 mod estimate;
 mod euclidean;
+mod interaction;
 mod io;
 #[cfg(feature = "plot")]
 mod plot;
