@@ -10,7 +10,7 @@ use crate::{Error, Result};
 pub struct Displacement {
     /// V(xᵢ), `[B, N, d]`, in the precision of the state.
     pub vectors: Tensor<3>,
-    /// ∂Vₐ/∂x_b at xᵢ, `[B, N, d, d]`.
+    /// ∂Vₐ/∂x_b at xᵢ, `[B, N, d, d]`. An affine field may give it once, as `[B, 1, d, d]`.
     pub jacobian: Option<Tensor<4>>,
 }
 

@@ -41,7 +41,7 @@ impl<E: Energy> ProximalObjective for Jko<E> {
     fn advance(&self, cloud: &CloudBatch, step: &Displacement) -> Result<CloudBatch> {
         let [batch, len, dim] = cloud.positions.dims();
         let push_forward = |log_density: Tensor<3>| match step.jacobian.clone() {
-            Some(jacobian) if jacobian.dims() == [batch, len, dim, dim] => {
+            Some(jacobian) if [len, 1].map(|len| [batch, len, dim, dim]).contains(&jacobian.dims()) => {
                 Ok(log_density - self.determinant.log(jacobian))
             }
             _ => {
@@ -85,7 +85,9 @@ impl<E: Energy> ProximalObjective for Jko<E> {
     }
 
     fn folds(&self, step: &Displacement) -> Option<Tensor<1>> {
-        self.determinant.folds(step.jacobian.clone()?)
+        let jacobian = step.jacobian.clone()?;
+        let points_for_each = step.vectors.dims()[1] / jacobian.dims()[1].max(1);
+        Some(self.determinant.folds(jacobian)? * points_for_each as f64)
     }
 
     fn surrogate(&self, cloud: &CloudBatch) -> Result<Option<Surrogate<'_, CloudBatch>>> {

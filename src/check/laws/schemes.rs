@@ -112,6 +112,8 @@ impl Scheme<'_> {
 
 /// V and then ∇V, if there is one, for each point in turn.
 fn by_point(step: Displacement) -> Result<Vec<f64>> {
-    let columns = [step.vectors].into_iter().chain(step.jacobian.map(|jacobian| jacobian.flatten(2, 3)));
+    let [batch, len, dim] = step.vectors.dims();
+    let entries = step.jacobian.map(|jacobian| jacobian.expand([batch, len, dim, dim]).flatten(2, 3));
+    let columns = [step.vectors].into_iter().chain(entries);
     download(Tensor::cat(columns.collect(), 2))
 }
