@@ -43,7 +43,7 @@ pub use data::DataGenerator;
 pub use energy::Energy;
 pub use error::{Error, Result};
 pub use objective::{Jko, Moreau, ProximalObjective};
-pub use operator::{Learner, Network, Operator, Solver};
+pub use operator::{Learner, MapSolver, Network, Operator, Solver};
 pub use random::Random;
 pub use rollout::{Evolution, Rollout, evolve};
 pub use state::{

@@ -42,6 +42,12 @@ pub(crate) fn per_problem(tensor: Tensor<1>) -> Tensor<3> {
     tensor.reshape([batch, 1, 1])
 }
 
+/// Swaps `[B, N, C]` and `[B, C, N]`, and lays the result out in order.
+pub(crate) fn transposed(field: Tensor<3>) -> Tensor<3> {
+    let [batch, rows, columns] = field.dims();
+    field.swap_dims(1, 2).reshape([batch, rows * columns]).reshape([batch, columns, rows])
+}
+
 /// The same values as the start of a new graph.
 pub(crate) fn leaf<const D: usize>(tensor: Tensor<D>) -> Tensor<D> {
     tensor.inner().autodiff().require_grad()

@@ -6,7 +6,7 @@ use super::section::{COUNT, POSITIVE, Section};
 use crate::data::{Evolving, Frozen, Replay};
 use crate::rollout::Plain;
 use crate::stop::{Aggressive, BetterThanBirth, Greedy, WarmUp};
-use crate::{DataGenerator, Operator, Result, Settings, Solver, StopRule};
+use crate::{DataGenerator, MapSolver, Operator, Result, Settings, Solver, StopRule};
 
 #[derive(Clone, Debug)]
 pub(super) struct Data {
@@ -92,6 +92,7 @@ impl Training {
 pub(super) struct Direct {
     tolerance: Option<f64>,
     max_evals: Option<usize>,
+    centres: Option<usize>,
 }
 
 impl Direct {
@@ -100,11 +101,18 @@ impl Direct {
         Ok(Self {
             tolerance: tolerance.map(|value| section.demand("tolerance", value, POSITIVE)).transpose()?,
             max_evals: max_evals.map(|value| section.demand("max_evals", value, COUNT)).transpose()?,
+            centres: section.optional("centres")?,
         })
     }
 
-    pub fn build(&self, _has_density: bool, max_evals: Option<usize>) -> Box<dyn Operator> {
+    pub fn build(&self, has_density: bool, max_evals: Option<usize>) -> Box<dyn Operator> {
+        let max_evals = max_evals.or(self.max_evals).into_iter();
+        if has_density {
+            let solver = self.tolerance.into_iter().fold(MapSolver::new(), MapSolver::tolerance);
+            let solver = self.centres.into_iter().fold(solver, MapSolver::centres);
+            return Box::new(max_evals.fold(solver, MapSolver::max_evals));
+        }
         let solver = self.tolerance.into_iter().fold(Solver::new(), Solver::tolerance);
-        Box::new(max_evals.or(self.max_evals).into_iter().fold(solver, Solver::max_evals))
+        Box::new(max_evals.fold(solver, Solver::max_evals))
     }
 }

@@ -1,6 +1,8 @@
 //! Operators: the things that take a step. Rollouts, the guard and the checks treat them all alike.
 
+mod basis;
 mod layers;
+mod map_solver;
 mod network;
 mod query;
 mod solver;
@@ -10,6 +12,7 @@ mod vector;
 
 use burn::tensor::Tensor;
 
+pub use map_solver::MapSolver;
 pub use network::{Network, NetworkConfig};
 pub use query::{Proposal, Query};
 pub use solver::Solver;

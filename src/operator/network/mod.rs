@@ -1,15 +1,18 @@
 //! The default network.
 
+mod density;
 mod features;
+mod fits;
 mod points;
 
-use burn::tensor::Tensor;
+use burn::tensor::{DType, Tensor};
 use serde::{Deserialize, Serialize};
 
 use super::layers::Weights;
 use super::{Learner, Operator, Proposal, Query};
 use crate::objective::Displacement;
-use crate::{Random, Result, limits};
+use crate::{ParamBatch, Random, Result, limits};
+use density::DensityHead;
 use points::PointHead;
 
 /// The size and the inputs of a [`Network`]. Each field has a method of the same name that sets it.
@@ -21,20 +24,23 @@ pub struct NetworkConfig {
     pub width: usize,
     /// How many times the network reads the energy and corrects its step. 4 by default.
     pub rounds: usize,
+    /// The most local functions in the potential of a step that carries a density. With 0 the step is affine. A cloud
+    /// gets at most one for every six points. 160 by default.
+    pub centres: usize,
     /// The scalar parameters that the network sees by name. It feels all parameters through the energy anyway.
     pub params: Vec<String>,
     /// Whether the network reads the energy. Without, it must learn the step from the points and `params` alone,
-    /// which is far less accurate. True by default.
+    /// which is far less accurate, and it refuses clouds that carry a density. True by default.
     pub reads_energy: bool,
 }
 
 impl Default for NetworkConfig {
     fn default() -> Self {
-        Self { width: 32, rounds: 4, params: Vec::new(), reads_energy: true }
+        Self { width: 32, rounds: 4, centres: 160, params: Vec::new(), reads_energy: true }
     }
 }
 
-setters!(NetworkConfig { width: usize, rounds: usize, reads_energy: bool });
+setters!(NetworkConfig { width: usize, rounds: usize, centres: usize, reads_energy: bool });
 
 impl NetworkConfig {
     /// Sets [`params`](field@Self::params).
@@ -42,18 +48,25 @@ impl NetworkConfig {
     pub fn params(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { params: names.into_iter().map(Into::into).collect(), ..self }
     }
+
+    /// The named parameters as inputs of a layer, each `[B, 1, 1]`.
+    fn read_params(&self, params: &ParamBatch) -> Result<Vec<Tensor<3>>> {
+        self.params.iter().map(|name| Ok(params.scalar(name)?.asinh().cast(DType::F32))).collect()
+    }
 }
 
 /// The default operator on clouds, for any energy, particle count, weights and dimension.
 ///
 /// It works in rounds. Each reads what is left of the step's optimality condition, and adds a correction that
 /// vanishes with it, so an equilibrium stays put whatever the weights. Its own cost is linear in the particles, and it
-/// starts as the operator that stands still. `docs/architecture.md` has the design.
+/// starts as the operator that stands still. `docs/architecture.md` has the design, and `docs/densities.md` that for
+/// clouds that carry a density.
 #[derive(Clone, Debug)]
 pub struct Network {
     config: NetworkConfig,
     weights: Weights,
     points: PointHead,
+    density: DensityHead,
 }
 
 impl Network {
@@ -62,9 +75,11 @@ impl Network {
         limits::count("the width", config.width, limits::WIDTH)?;
         limits::count("the number of rounds", config.rounds, limits::DEPTH)?;
         limits::count("the number of weights", 4 * config.rounds * config.width.pow(2), limits::VALUES)?;
+        limits::count("the number of centres", config.centres.max(1), limits::WIDTH)?;
         let (mut weights, mut random) = (Weights::default(), Random::keyed(seed, 3, 0));
         let points = PointHead::new(&config, &mut weights, &mut random);
-        Ok(Self { config, weights, points })
+        let density = DensityHead::new(&config, &mut weights, &mut random);
+        Ok(Self { config, weights, points, density })
     }
 
     /// What it was made from.
@@ -76,6 +91,9 @@ impl Network {
 impl Operator for Network {
     fn propose(&self, query: &Query) -> Result<Proposal> {
         let weights = self.weights.on(&query.problem.dt.device());
+        if query.problem.state.log_density.is_some() {
+            return self.density.propose(&weights, query);
+        }
         let step = |query: &Query| self.points.step(&weights, query);
         Ok(Proposal::new(Displacement::new(step(query)?)).with_tracers(query.carry_tracers(step)?))
     }
@@ -92,6 +110,10 @@ impl Learner for Network {
 
     /// The mean over the rounds of what each adds to ℓ, divided by what a step of its natural length would gain.
     fn loss(&self, query: &Query) -> Result<Tensor<1>> {
-        self.points.loss(&self.weights.on(&query.problem.dt.device()), query)
+        let weights = self.weights.on(&query.problem.dt.device());
+        match query.problem.state.log_density {
+            Some(_) => self.density.loss(&weights, query),
+            None => self.points.loss(&weights, query),
+        }
     }
 }

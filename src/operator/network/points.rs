@@ -8,7 +8,7 @@ use super::features::{FIELDS, Features, Measure, PRODUCTS, Past, SCALARS, Split,
 use crate::objective::Displacement;
 use crate::operator::Query;
 use crate::operator::layers::{Dense, Weights};
-use crate::tensor::{TINY, is_cpu, per_problem, total, with_gradient};
+use crate::tensor::{TINY, is_cpu, per_problem, total, transposed, with_gradient};
 use crate::{Random, Result};
 
 /// Points that go through the layers together: few enough for the CPU's cache, and for a device's memory.
@@ -176,10 +176,4 @@ impl<'a> Reader<'a> {
         let trust = ((distance * 3).powi_scalar(4) + 1.0).recip();
         Ok(cheap.residual(problem, &step, &landing)? + missed.clone() * trust)
     }
-}
-
-/// Swaps `[B, N, C]` and `[B, C, N]`, and lays the result out in order.
-fn transposed(field: Tensor<3>) -> Tensor<3> {
-    let [batch, rows, columns] = field.dims();
-    field.swap_dims(1, 2).reshape([batch, rows * columns]).reshape([batch, columns, rows])
 }
