@@ -59,7 +59,10 @@ impl Family {
     fn start(&self, target: &mut Option<Mixture>, random: &mut Random) -> Result<Cloud> {
         let (dim, len) = (self.equation.training_dim(), self.starts.particles);
         match &self.starts.shape {
-            Shape::RectanglesAndTriangles { reach } => starts::rectangle_or_triangle(*reach, len, random),
+            Shape::RectanglesAndTriangles { reach, shrunk } => {
+                let factor = if random.uniform(0.0, 1.0) < *shrunk { random.log_uniform(1e-6, 1.0) } else { 1.0 };
+                starts::rectangle_or_triangle(reach * factor, len, random)
+            }
             Shape::Cube { reach } => {
                 let reach = reach.uniform(random);
                 let cube = starts::rectangle(&vec![-reach; dim], &vec![reach; dim], len, random)?;

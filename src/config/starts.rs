@@ -18,7 +18,7 @@ pub(super) struct Starts {
 
 #[derive(Clone, Debug)]
 pub(super) enum Shape {
-    RectanglesAndTriangles { reach: f64 },
+    RectanglesAndTriangles { reach: f64, shrunk: f64 },
     Cube { reach: Range },
     Barenblatt { m: f64, c: Range, age: Range, landmarks: usize },
     Mixtures(Mixtures),
@@ -48,9 +48,10 @@ impl Starts {
                     "gives rectangles and triangles, which are for two dimensions and no density; \"cube\" is for any";
                 return Err(section.refuse("kind", why));
             }
-            (Kind::RectanglesAndTriangles, _) => {
-                Shape::RectanglesAndTriangles { reach: section.checked("reach", 1.0, POSITIVE)? }
-            }
+            (Kind::RectanglesAndTriangles, _) => Shape::RectanglesAndTriangles {
+                reach: section.checked("reach", 1.0, POSITIVE)?,
+                shrunk: section.checked("shrunk", 0.0, ("from 0 to 1", |share| (0.0..=1.0).contains(share)))?,
+            },
             (Kind::Cube, _) => Shape::Cube { reach: section.checked("reach", Range::Fixed(1.0), Range::POSITIVE)? },
             (Kind::Barenblatt, &Flow::Porous { m, .. }) if m > 1.0 => Shape::Barenblatt {
                 m,
