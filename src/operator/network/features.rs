@@ -77,7 +77,10 @@ impl Features {
         let length = saturate(compliance.clone() * size.clone(), room);
 
         let mean_fall = before.mean - residual.mean.clone();
-        let mean_compliance = secant((last.mean * mean_fall.clone()).sum_dim(1), mean_fall.square().sum_dim(1));
+        // Where forces sum to zero the means are rounding alone, so a small fall defers to the rest of the cloud.
+        let doubt = measure.dot(&before.rest, &before.rest) * 1e-6;
+        let along = (last.mean * mean_fall.clone()).sum_dim(1) + compliance.clone() * doubt.clone();
+        let mean_compliance = secant(along, mean_fall.square().sum_dim(1) + doubt);
         let pull = (residual.mean.clone().square().sum_dim(1) + TINY).sqrt();
         let reach = saturate(mean_compliance.clone() * pull.clone(), radius.clone().clamp_min(1.0));
 
