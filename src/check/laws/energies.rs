@@ -46,6 +46,9 @@ pub fn energy(energy: &dyn Energy, cases: &Cases) -> Result<(), Failure> {
 }
 
 /// [`objective`] for the Euclidean step of `energy`, with the [`Solver`] as the exact operator.
+///
+/// The solver can stall at a kink. For an energy such as |x|, [skip](Cases::skip) [`Optimality`](Law::Optimality), or
+/// give [`objective`] an exact operator of your own.
 pub fn vector_energy(energy: &dyn Energy<VectorBatch>, cases: &Cases<VectorBatch>) -> Result<(), Failure> {
     let moreau = &Moreau::new(energy);
     cases.try_law(Law::Finiteness, &|case| {

@@ -76,12 +76,13 @@ pub(super) fn search<T: Debug>(
         max_local_rejects: count.saturating_mul(100).max(1000),
         ..Config::default()
     };
-    let outcome =
-        TestRunner::new(config).run(cases, |case| test(&case).map_err(|cause| TestCaseError::fail(cause.to_string())));
+    let mut runner = TestRunner::new(config);
+    let outcome = runner.run(cases, |case| test(&case).map_err(|cause| TestCaseError::fail(cause.to_string())));
     outcome.map_err(|error| match error {
         TestError::Fail(reason, case) => Failure { law, reason: reason.to_string(), case: format!("{case:?}") },
-        TestError::Abort(reason) => {
-            Failure { law, reason: "no case could be drawn".into(), case: format!("none ({reason})") }
+        // The runner prints why each draw was rejected.
+        TestError::Abort(_) => {
+            Failure { law, reason: format!("too few cases could be drawn\n{runner}"), case: "none".into() }
         }
     })
 }

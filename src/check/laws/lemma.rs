@@ -69,7 +69,9 @@ fn each<S: State>(
     step: impl Fn(ProblemBatch<S>) -> Result<Displacement>,
 ) -> Result<Displacement> {
     let steps = (0..batch.len()).map(|at| Ok(step(batch.select(&[at])?)?.detached())).collect::<Result<Vec<_>>>()?;
-    let jacobians: Option<Vec<_>> = steps.iter().map(|step| step.jacobian.clone()).collect();
+    let [_, len, dim] = batch.state.coordinates().dims();
+    let at_each_point = |step: &Displacement| Some(step.jacobian.clone()?.expand([1, len, dim, dim]));
+    let jacobians: Option<Vec<_>> = steps.iter().map(at_each_point).collect();
     let vectors = Tensor::cat(steps.into_iter().map(|step| step.vectors).collect(), 0);
     Ok(Displacement { vectors, jacobian: jacobians.map(|all| Tensor::cat(all, 0)) })
 }
