@@ -6,7 +6,7 @@ use std::path::Path;
 use super::columns::Columns;
 use super::npy::{self, Npy};
 use super::source::{Parsed, Source};
-use super::{npz, table, text, write_atomically};
+use super::{npz, table, write_atomically};
 use crate::{Cloud, Error, Frame, Result, limits};
 
 /// The cloud in a text, `.npy` or `.npz` file. [`CloudReader`] also says what was left out.
@@ -137,15 +137,29 @@ pub(super) fn densities(cloud: &Cloud) -> Option<impl Iterator<Item = f64>> {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Keep {
     Last,
+    /// Evenly spaced ones and the last, about a hundred at most.
+    Few,
     All,
+}
+
+impl Keep {
+    /// The place of frame `at` of `count` among those that are kept. A frame that is dropped stays so as `count` grows.
+    pub fn slot(self, at: usize, count: usize) -> Option<usize> {
+        let (is_last, stride) = (at + 1 == count, count.div_ceil(101).next_power_of_two());
+        match self {
+            Self::Last => is_last.then_some(0),
+            Self::Few => (is_last || at.is_multiple_of(stride)).then(|| at.div_ceil(stride)),
+            Self::All => Some(at),
+        }
+    }
 }
 
 pub(super) fn frames(source: Source, wanted: &[String], keep: Keep, notes: &mut Vec<String>) -> Parsed<Vec<Frame>> {
     if source.head.starts_with(b"PK\x03\x04") {
         npz::read(source, wanted, keep, notes)
     } else if !source.head.starts_with(&npy::MAGIC[..2]) {
-        table::read(&text::decode(source)?, wanted, keep, notes)
-    } else if keep == Keep::All {
+        table::read(source, wanted, keep, notes)
+    } else if keep != Keep::Last {
         Err("is one array, not a trajectory".into())
     } else {
         let (points, dim) = from_array(Npy::open(source.input, source.len)?, wanted, notes)?;
@@ -164,7 +178,7 @@ pub(super) fn from_array(array: Npy<impl Read>, wanted: &[String], notes: &mut V
     if dim > len || array.shape.len() == 1 {
         notes.push(format!("took the rows for points: {len} of dimension {dim}"));
     }
-    let mut points = Points { positions: array.values(0)?, ..Points::default() };
+    let mut points = Points { positions: array.values(Keep::All)?, ..Points::default() };
     let dim = points.select(dim, wanted)?;
     Ok((points, dim))
 }

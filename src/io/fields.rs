@@ -66,29 +66,29 @@ pub(super) fn number(field: &str) -> Option<f64> {
 
 /// The decimal marks that a file has used, to catch commas and points that may group thousands.
 #[derive(Default)]
-pub(super) struct Marks<'a> {
-    point: Option<(usize, &'a str)>,
-    comma: Option<(usize, &'a str)>,
+pub(super) struct Marks {
+    point: Option<(usize, String)>,
+    comma: Option<(usize, String)>,
     comma_is_decimal: bool,
 }
 
-impl<'a> Marks<'a> {
-    pub fn see(&mut self, line: usize, field: &'a str) {
+impl Marks {
+    pub fn see(&mut self, line: usize, field: &str) {
         if let Some((whole, fraction)) = field.trim_start_matches(['+', '-', '−']).split_once(',') {
-            self.comma.get_or_insert((line, field));
+            self.comma.get_or_insert_with(|| (line, field.to_owned()));
             self.comma_is_decimal |= fraction.len() != 3 || whole.len() > 3 || whole.starts_with('0');
         } else if self.point.is_none() && field.contains('.') {
-            self.point = Some((line, field));
+            self.point = Some((line, field.to_owned()));
         }
     }
 
     pub fn check(&self, delimiter: char) -> Parsed<()> {
-        let Some((line, comma)) = self.comma else { return Ok(()) };
-        let doubt = match self.point {
+        let Some((line, comma)) = &self.comma else { return Ok(()) };
+        let doubt = match &self.point {
             Some((other, point)) => format!("has a comma, but {} on line {other} has a point", quoted(point)),
             None if self.comma_is_decimal || delimiter == ';' => return Ok(()),
             None => "may have a decimal comma or a thousands separator".into(),
         };
-        Err(Fault::at(line, format!("{} {doubt}; use decimal points and no thousands separators", quoted(comma))))
+        Err(Fault::at(*line, format!("{} {doubt}; use decimal points and no thousands separators", quoted(comma))))
     }
 }

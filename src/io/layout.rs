@@ -6,7 +6,7 @@ use super::source::{Fault, Parsed};
 use super::text::quoted;
 
 /// How many lines, comments aside, the layout is read from.
-const SAMPLE: usize = 200;
+pub(super) const SAMPLE: usize = 200;
 const DELIMITERS: [char; 5] = ['\t', ';', '|', ',', BLANKS];
 
 pub(super) struct Layout<'a> {

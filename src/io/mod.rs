@@ -30,4 +30,4 @@ pub use model::Model;
 pub(crate) use model::{CHECKPOINT, CONFIGURATION, MODEL};
 pub(crate) use record::{Draft, Record};
 pub(crate) use text::{line_at, nearest, quoted, read_text};
-pub use trajectory::{TrajectoryWriter, read_trajectory};
+pub use trajectory::{TrajectoryWriter, read_trajectory, skim_trajectory};

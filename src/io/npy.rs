@@ -2,6 +2,7 @@
 
 use std::io::{self, Read, Write};
 
+use super::cloud::Keep;
 use super::source::Parsed;
 use super::text::quoted;
 use crate::limits;
@@ -55,11 +56,12 @@ impl<R: Read> Npy<R> {
         Ok(Self { input, shape, fortran_order, big_endian: kind.starts_with('>'), size, decode })
     }
 
-    /// The values in C order, leaving out the first `skip` indices of the first axis.
-    pub fn values(mut self, skip: usize) -> Parsed<Vec<f64>> {
+    /// The values in C order, at those indices of the first axis that `keep` names.
+    pub fn values(mut self, keep: Keep) -> Parsed<Vec<f64>> {
         let total: usize = self.shape.iter().product();
-        let skipped = skip * self.shape.iter().skip(1).product::<usize>();
-        let kept = limits::count("the number of values", total.saturating_sub(skipped), limits::VALUES)?;
+        let (count, row) = (self.shape.first().copied().unwrap_or(1), self.shape.iter().skip(1).product::<usize>());
+        let rows = count.checked_sub(1).and_then(|last| keep.slot(last, count)).map_or(0, |slot| slot + 1);
+        let kept = limits::count("the number of values", rows * row, limits::VALUES)?;
         let (mut values, mut block) = (vec![0.0; kept], vec![0; self.size << 12]);
         for start in (0..total).step_by(1 << 12) {
             let block = &mut block[..(total - start).min(1 << 12) * self.size];
@@ -72,8 +74,8 @@ impl<R: Read> Npy<R> {
                 }
                 let mut padded = [0; 16];
                 padded[..self.size].copy_from_slice(bytes);
-                if let Some(at) = at.checked_sub(skipped) {
-                    values[at] = (self.decode)(u128::from_le_bytes(padded));
+                if let Some(slot) = keep.slot(at / row, count) {
+                    values[slot * row + at % row] = (self.decode)(u128::from_le_bytes(padded));
                 }
             }
         }

@@ -90,13 +90,14 @@ pub(super) fn read(source: Source, wanted: &[String], keep: Keep, notes: &mut Ve
     if arrays.has("step") && arrays.has("time") {
         return arrays.frames(wanted, keep);
     }
-    if keep == Keep::All {
+    if keep != Keep::Last {
         return Err("is not a trajectory: it lacks the arrays `step` and `time`".into());
     }
     let (mut points, dim) = arrays.with(&positions, |array| from_array(array, wanted, notes))?;
     if arrays.names.len() > 1 {
         let shape = [points.positions.len() / dim];
-        (points.weights, points.density) = (arrays.values("weight", &shape, 0)?, arrays.values("density", &shape, 0)?);
+        (points.weights, points.density) =
+            (arrays.values("weight", &shape, Keep::All)?, arrays.values("density", &shape, Keep::All)?);
     }
     Ok(vec![Frame::new(0, 0.0, points.into_cloud(dim, false)?)])
 }
@@ -125,31 +126,30 @@ impl Arrays {
         read().map_err(|fault: Fault| format!("array {}: {}", quoted(name), fault.cause).into())
     }
 
-    /// The values of `name` from index `skip` on; none if there is no such array.
-    fn values(&mut self, name: &str, shape: &[usize], skip: usize) -> Parsed<Vec<f64>> {
+    /// The values of `name` at the steps that `keep` names; none if there is no such array.
+    fn values(&mut self, name: &str, shape: &[usize], keep: Keep) -> Parsed<Vec<f64>> {
         if !self.has(name) {
             return Ok(Vec::new());
         }
         self.with(name, |array| match array.shape == shape {
-            true => array.values(skip),
+            true => array.values(keep),
             false => Err(format!("has the shape {:?}, not {shape:?}", array.shape).into()),
         })
     }
 
     fn frames(&mut self, wanted: &[String], keep: Keep) -> Parsed<Vec<Frame>> {
         let [count, len, dim] = self.extents("x")?;
-        let skip = if keep == Keep::Last { count - 1 } else { 0 };
-        let (steps, times) = (self.values("step", &[count], skip)?, self.values("time", &[count], skip)?);
+        let (steps, times) = (self.values("step", &[count], keep)?, self.values("time", &[count], keep)?);
         let counts_up =
             steps.iter().all(|step| *step >= 0.0 && step.fract() == 0.0) && steps.is_sorted_by(|a, b| a < b);
         if !counts_up || !times.iter().all(|time| time.is_finite()) {
             return Err("`step` must hold rising whole numbers from 0, and `time` finite ones".into());
         }
-        let clouds = self.clouds("", [count, len, dim], skip, wanted)?;
+        let clouds = self.clouds("", [count, len, dim], keep, wanted)?;
         let mut tracers = Vec::new().into_iter();
         if self.has("tracer_x") {
             let len = self.extents("tracer_x")?[1];
-            tracers = self.clouds("tracer_", [count, len, dim], skip, wanted)?.into_iter();
+            tracers = self.clouds("tracer_", [count, len, dim], keep, wanted)?.into_iter();
         }
         let frame = |(cloud, (step, time))| Frame::new(step as usize, time, cloud).with_tracers(tracers.next());
         Ok(clouds.into_iter().zip(steps.into_iter().zip(times)).map(frame).collect())
@@ -162,11 +162,11 @@ impl Arrays {
         })
     }
 
-    fn clouds(&mut self, prefix: &str, shape: [usize; 3], skip: usize, wanted: &[String]) -> Parsed<Vec<Cloud>> {
-        let [count, len, dim] = shape;
-        let positions = self.values(&format!("{prefix}x"), &shape, skip)?;
-        let weights = self.values(&format!("{prefix}weight"), &shape[..2], skip)?;
-        let density = self.values(&format!("{prefix}density"), &shape[..2], skip)?;
+    fn clouds(&mut self, prefix: &str, shape: [usize; 3], keep: Keep, wanted: &[String]) -> Parsed<Vec<Cloud>> {
+        let [_, len, dim] = shape;
+        let positions = self.values(&format!("{prefix}x"), &shape, keep)?;
+        let weights = self.values(&format!("{prefix}weight"), &shape[..2], keep)?;
+        let density = self.values(&format!("{prefix}density"), &shape[..2], keep)?;
         let cloud = |at: usize| {
             let part = |values: &[f64], size: usize| values.chunks(size).nth(at).unwrap_or_default().to_vec();
             let (weights, density) = (part(&weights, len), part(&density, len));
@@ -174,6 +174,6 @@ impl Arrays {
             let dim = points.select(dim, wanted)?;
             points.into_cloud(dim, true)
         };
-        (0..count - skip).map(cloud).collect()
+        (0..positions.len() / (len * dim)).map(cloud).collect()
     }
 }

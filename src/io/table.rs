@@ -1,20 +1,46 @@
 //! Delimited text into frames.
 
+use std::borrow::Cow;
+use std::io::{self, BufRead, BufReader};
+
 use super::cloud::{Keep, Points};
 use super::columns::{Columns, note_ignored};
 use super::fields::{Marks, comment, number, split, width};
-use super::layout::Layout;
-use super::source::{Fault, Parsed};
-use super::text::quoted;
+use super::layout::{Layout, SAMPLE};
+use super::source::{Fault, Parsed, Source};
+use super::text::{decode, quoted};
 use crate::Frame;
 
 /// The steps of a trajectory, or the one frame of a plain cloud.
-pub(super) fn read(text: &str, wanted: &[String], keep: Keep, notes: &mut Vec<String>) -> Parsed<Vec<Frame>> {
-    let layout = Layout::of(text, wanted, notes)?;
+pub(super) fn read(source: Source, wanted: &[String], keep: Keep, notes: &mut Vec<String>) -> Parsed<Vec<Frame>> {
+    if !source.head.starts_with(b"step,time,tracer,") || source.head.contains(&b'\r') {
+        return parse(&decode(source)?, std::iter::empty(), wanted, keep, notes);
+    }
+    // A trajectory as it was written needs no decoding, and may be larger than memory.
+    let as_text = |bytes: Vec<u8>| String::from_utf8_lossy(&bytes).trim_end_matches('\r').to_owned();
+    let mut lines = BufReader::new(source.input).split(b'\n').map(|line| line.map(as_text));
+    let head = lines.by_ref().take(SAMPLE).map(|line| Ok(line? + "\n")).collect::<io::Result<String>>()?;
+    parse(&head, lines, wanted, keep, notes)
+}
+
+/// The layout is read from `head`, which the lines of `rest` follow.
+fn parse(
+    head: &str,
+    rest: impl Iterator<Item = io::Result<String>>,
+    wanted: &[String],
+    keep: Keep,
+    notes: &mut Vec<String>,
+) -> Parsed<Vec<Frame>> {
+    let layout = Layout::of(head, wanted, notes)?;
     let columns = columns(&layout, wanted, notes)?;
     let mut steps = Steps { columns: &columns, keep, frames: Vec::new(), open: Step::default() };
     let (mut marks, mut skipped, mut summary) = (Marks::default(), Vec::new(), None);
-    for (text, line) in text.lines().zip(1..).skip(layout.start - 1).filter(|(text, _)| !text.trim().is_empty()) {
+    let lines = head.lines().map(|text| Ok(Cow::Borrowed(text))).chain(rest.map(|text| text.map(Cow::Owned)));
+    for (text, line) in lines.zip(1..).skip(layout.start - 1) {
+        let text: &str = &text?;
+        if text.trim().is_empty() {
+            continue;
+        }
         let fields = match comment(text) {
             Some(_) => Vec::new(),
             None => {
@@ -29,15 +55,12 @@ pub(super) fn read(text: &str, wanted: &[String], keep: Keep, notes: &mut Vec<St
             let cause = format!("expected {expected} fields, as on line {model}, but {} has {found}", quoted(text));
             return Err(Fault::at(line, cause));
         } else {
-            summary = fields.iter().find(|field| is_summary(field)).map(|label| (line, *label));
+            summary = fields.iter().find(|field| is_summary(field)).map(|label| (line, quoted(label)));
             steps.push(&mut Row { line, fields, layout: &layout, marks: &mut marks })?;
         }
     }
     if let Some((line, label)) = summary {
-        return Err(Fault::at(
-            line,
-            format!("the last row, {}, may not be a point; remove or rename it", quoted(label)),
-        ));
+        return Err(Fault::at(line, format!("the last row, {label}, may not be a point; remove or rename it")));
     }
     marks.check(layout.delimiter)?;
     match skipped[..] {
@@ -48,7 +71,7 @@ pub(super) fn read(text: &str, wanted: &[String], keep: Keep, notes: &mut Vec<St
         }
     }
     steps.close()?;
-    Ok(steps.frames)
+    Ok(steps.frames.into_iter().map(|(_, frame)| frame).collect())
 }
 
 /// Whether `label` is one that spreadsheets give to a row computed from the others.
@@ -73,7 +96,7 @@ struct Row<'a, 'r> {
     line: usize,
     fields: Vec<&'a str>,
     layout: &'r Layout<'a>,
-    marks: &'r mut Marks<'a>,
+    marks: &'r mut Marks,
 }
 
 impl Row<'_, '_> {
@@ -106,7 +129,8 @@ struct Step {
 struct Steps<'a> {
     columns: &'a Columns,
     keep: Keep,
-    frames: Vec<Frame>,
+    /// Those that are kept so far, each after its place in the file.
+    frames: Vec<(usize, Frame)>,
     open: Step,
 }
 
@@ -146,10 +170,10 @@ impl Steps<'_> {
     fn close(&mut self) -> Parsed<()> {
         let Step { line, step, time, cloud, tracers } = std::mem::take(&mut self.open);
         let (dim, is_trajectory) = (self.columns.coordinates.len(), self.columns.clock.is_some());
-        if self.keep == Keep::All && !is_trajectory {
+        if self.keep != Keep::Last && !is_trajectory {
             return Err("is not a trajectory: it lacks the columns `step`, `time` and `tracer`".into());
         }
-        if let Some(last) = self.frames.last() {
+        if let Some((_, last)) = self.frames.last() {
             let before = (last.cloud.len(), last.tracers.as_ref().map_or(0, |tracers| tracers.len()));
             let now = (cloud.positions.len() / dim, tracers.positions.len() / dim);
             if now != before {
@@ -161,10 +185,11 @@ impl Steps<'_> {
         let here = |fault: Fault| Fault::at(line, fault.cause);
         let tracers = (!tracers.positions.is_empty()).then(|| tracers.into_cloud(dim, false));
         let frame = Frame::new(step, time, cloud.into_cloud(dim, is_trajectory).map_err(here)?);
-        if self.keep == Keep::Last {
-            self.frames.clear();
+        let at = self.frames.last().map_or(0, |(before, _)| before + 1);
+        if self.keep != Keep::All {
+            self.frames.retain(|(before, _)| self.keep.slot(*before, at + 1).is_some());
         }
-        self.frames.push(frame.with_tracers(tracers.transpose().map_err(here)?));
+        self.frames.push((at, frame.with_tracers(tracers.transpose().map_err(here)?)));
         Ok(())
     }
 }

@@ -14,6 +14,13 @@ pub fn read_trajectory(path: impl AsRef<Path>) -> Result<Vec<Frame>> {
     Source::parse(path.as_ref(), |source| frames(source, &[], Keep::All, &mut Vec::new()))
 }
 
+/// Evenly spaced steps of a trajectory, the first and the last among them, in memory that does not grow with the steps.
+///
+/// It gives every step of a file that has up to 101, and from 51 to 102 steps of a longer one: enough for a picture.
+pub fn skim_trajectory(path: impl AsRef<Path>) -> Result<Vec<Frame>> {
+    Source::parse(path.as_ref(), |source| frames(source, &[], Keep::Few, &mut Vec::new()))
+}
+
 /// Writes frames to a file, in memory that does not grow with their number.
 ///
 /// Nothing at the path changes before [`finish`](Self::finish). Call it after a failed run too, to keep the steps so far.

@@ -45,7 +45,7 @@ fn execute(command: &Command) -> Outcome {
         Command::Plot { trajectory, out } => {
             plot::check_path(out)?;
             outputs::check(&[out], &[trajectory])?;
-            Ok(plot::trajectory(&io::read_trajectory(trajectory)?, None, out)?)
+            Ok(plot::trajectory(&io::skim_trajectory(trajectory)?, None, out)?)
         }
         Command::Inspect { model } => inspect::inspect(model),
         Command::Init { name, out } => init::init(name.as_deref(), out.as_deref()),

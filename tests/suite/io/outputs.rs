@@ -3,7 +3,9 @@
 use std::fs;
 use std::io::ErrorKind;
 
-use proxflow::io::{TrajectoryWriter, check_output, read_cloud, read_trajectory, write_atomically, write_cloud};
+use proxflow::io::{
+    TrajectoryWriter, check_output, read_cloud, read_trajectory, skim_trajectory, write_atomically, write_cloud,
+};
 use proxflow::{Cloud, Error, Frame};
 
 use super::{assert_refused, load, run, through, written};
@@ -97,4 +99,16 @@ fn an_npy_file_takes_only_a_cloud_that_it_can_hold() {
     write_cloud(&path, &cloud).unwrap();
     assert!(write_cloud(&path, &run()[0].cloud).unwrap_err().is_bad_input());
     assert_eq!(read_cloud(path).unwrap(), cloud);
+}
+
+#[test]
+fn skimming_keeps_evenly_spaced_steps_and_the_last() {
+    let frame = |step: usize| Frame::new(step, step as f64, Cloud::new(1, &[step as f64, 0.5]).unwrap());
+    for (count, stride) in [(1, 1), (101, 1), (102, 2), (500, 8)] {
+        let frames: Vec<_> = (0..count).map(frame).collect();
+        let wanted: Vec<_> = (0..count).filter(|at| at % stride == 0 || at + 1 == count).map(frame).collect();
+        for extension in ["csv", "npz"] {
+            assert_eq!(through(written(&frames, extension), |path| skim_trajectory(path)).unwrap(), wanted);
+        }
+    }
 }
