@@ -37,7 +37,7 @@ pub use network::AnyNetwork;
 pub use saving::Checkpoint;
 
 use crate::data::Evolving;
-use crate::io::{nearest, quoted, read_text};
+use crate::io::{nearest, read_text};
 use crate::{Energy, Error, Jko, Operator, Result, Settings, Trainer};
 use equation::Equation;
 use network::Design;
@@ -82,11 +82,9 @@ impl Config {
 
     fn read(origin: &Origin, folder: &Path) -> Result<Self> {
         let (mut root, mut resolved) = (origin.table()?, Table::new());
-        if let Some((key, value)) = root.iter().find(|(key, _)| !TABLES.contains(&key.as_str())) {
-            let near = nearest(key, TABLES).unwrap_or_default();
-            let advice = if value.is_table() { "" } else { ", and every key belongs in a table" };
-            return Err(origin
-                .refuse(&[key], format!("unknown key {}; the nearest known one is `{near}`{advice}", quoted(key))));
+        if let Some(key) = root.keys().find(|key| !TABLES.contains(&key.as_str())) {
+            let near = table_of(key).map(|table| format!("{table}.{key}"));
+            return Err(origin.unknown(&[key], near.as_deref().or(nearest(key, TABLES)).unwrap_or_default()));
         }
         let has_target_table = root.contains_key("target");
         let mut open = |name| Section::new(origin, &mut root, name);
@@ -175,6 +173,14 @@ impl Config {
             _ => &[],
         }
     }
+}
+
+/// The table that has `key` by default, for a key that was put in the wrong one.
+fn table_of(key: &str) -> Option<&'static str> {
+    ["power-law", "porous-medium", "kl"].into_iter().find_map(|energy| {
+        let plain = Config::parse(&format!("problem = {{ energy = '{energy}', dim = 2, dt = 1 }}"), &[]).ok()?;
+        TABLES.into_iter().find(|&table| plain.resolved.get(table).is_some_and(|keys| keys.get(key).is_some()))
+    })
 }
 
 /// The tables in the order of the manual.

@@ -5,9 +5,8 @@ use std::path::Path;
 use toml::de::DeTable;
 use toml::{Table, Value};
 
-use crate::Error;
-use crate::Result;
-use crate::io::line_at;
+use crate::io::{line_at, quoted};
+use crate::{Error, Result};
 
 /// Knows whom to blame for a key.
 pub(super) struct Origin<'a> {
@@ -54,6 +53,10 @@ impl<'a> Origin<'a> {
             Some(setting) => Error::invalid(format!("the setting `{setting}`:"), cause),
             None => Error::file(self.path, line, cause),
         }
+    }
+
+    pub fn unknown(&self, keys: &[&str], near: &str) -> Error {
+        self.refuse(keys, format!("unknown key {}; the nearest known one is `{near}`", quoted(&keys.join("."))))
     }
 
     /// The line of the longest start of `keys` that the text has, and the length of that start.

@@ -5,7 +5,7 @@ use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
 use super::origin::Origin;
-use crate::io::{nearest, quoted};
+use crate::io::nearest;
 use crate::{Error, Result};
 
 /// One table of a configuration.
@@ -42,7 +42,7 @@ impl<'a> Section<'a> {
     pub fn optional<T: Serialize + DeserializeOwned>(&mut self, key: &'static str) -> Result<Option<T>> {
         self.known.push(key);
         let Some(given) = self.unread.remove(key) else { return Ok(None) };
-        let value = given.try_into().map_err(|cause| self.refuse(key, format!("is wrong: {}", cause.message())))?;
+        let value = given.try_into().map_err(|cause| self.refuse(key, wrong(cause.message())))?;
         self.keep(key, value).map(Some)
     }
 
@@ -125,7 +125,7 @@ impl<'a> Section<'a> {
     /// Turns serde's complaint about `key` into ours. Its list of fields is the only record of a struct's keys.
     fn explain(&self, key: &str, cause: &str) -> Error {
         let Some(words) = cause.strip_prefix("unknown field `") else {
-            return self.refuse(key, format!("is wrong: {cause}"));
+            return self.refuse(key, wrong(cause));
         };
         let (field, others) = words.split_once("`, ").unwrap_or((words, ""));
         let fields = others.split('`').skip(1).step_by(2);
@@ -138,9 +138,11 @@ impl<'a> Section<'a> {
     fn unknown(&self, keys: &[&str], known: &[&str]) -> Error {
         let path = [&[self.name], keys].concat();
         let (table, key) = (path[..keys.len()].join("."), path[keys.len()]);
-        let near = nearest(key, known).unwrap_or(&"");
-        let cause = format!("unknown key {}; the nearest known one is `{table}.{near}`", quoted(&path.join(".")));
-        self.origin.refuse(&path, cause)
+        let near = match super::table_of(key) {
+            Some(home) if home != self.name => format!("{home}.{key}"),
+            _ => format!("{table}.{}", nearest(key, known).unwrap_or(&"")),
+        };
+        self.origin.unknown(&path, &near)
     }
 
     fn keep<T: Serialize>(&mut self, key: &str, value: T) -> Result<T> {
@@ -152,4 +154,11 @@ impl<'a> Section<'a> {
     fn serialised(&self, options: &impl Serialize) -> Result<Table> {
         Table::try_from(options).map_err(|cause| self.origin.refuse(&[self.name], cause.to_string()))
     }
+}
+
+/// Puts a complaint in words that need no Rust.
+fn wrong(cause: &str) -> String {
+    let whole = "expected a whole number from 0";
+    let plain = cause.replace("expected usize", whole).replace("expected u64", whole);
+    format!("is wrong: {}", plain.replace("expected f64", "expected a number").replace("unknown variant", "found"))
 }

@@ -163,7 +163,7 @@ pub enum Scheme {
 
 #[derive(Args)]
 pub struct Machine {
-    /// Where to compute: cpu, or cuda or wgpu in a build with that feature
+    /// Where to compute: cpu, or cuda[:N], wgpu[:N] or ws://HOST:PORT in a build with that feature. `train` takes a list
     #[arg(long, default_value = "cpu")]
     device: String,
     /// The CPU threads to use; one for each core by default

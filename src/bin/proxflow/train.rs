@@ -27,12 +27,13 @@ pub fn train(arguments: &Train) -> Outcome {
     let family = config.family()?;
     family.notes().iter().for_each(console::warn);
     let mut trainer = config.trainer_on(family)?.devices(devices)?;
+    interrupt::listen();
     match (checkpoint.filter(|path| path.exists()), arguments.resume) {
         (Some(path), true) => {
             trainer = config.resume(trainer, path)?;
             console::say(format!("resuming at update {}", trainer.updates()));
         }
-        (Some(path), false) => console::warn(format!("starting afresh; --resume would go on from {}", path.display())),
+        (Some(path), false) => set_aside(path, &inputs)?,
         (None, true) => {
             return Err(Failure::usage(format!("there is no {}.checkpoint to resume from", out.display())));
         }
@@ -40,7 +41,6 @@ pub fn train(arguments: &Train) -> Outcome {
     }
 
     let (started, mut curve) = (Instant::now(), picture.map(|_| Curve::after(trainer.updates())));
-    interrupt::listen();
     let trained = run(&config, &mut trainer, checkpoint, &mut curve);
     let saved = trained.and_then(|()| match config.save_model(&trainer, out) {
         Ok(()) => Ok(()),
@@ -53,6 +53,18 @@ pub fn train(arguments: &Train) -> Outcome {
     }
     let drawn = curve.zip(picture).map_or(Ok(()), |(curve, path)| curve.save(path));
     saved.and(drawn)
+}
+
+/// A user who forgot `--resume` must not lose the training so far to the new one's first checkpoint.
+fn set_aside(checkpoint: &Path, inputs: &[&Path]) -> Outcome {
+    let old = checkpoint.with_added_extension("old");
+    outputs::check(&[&old], inputs)?;
+    std::fs::rename(checkpoint, &old).map_err(|source| Error::Write { path: old.clone(), source })?;
+    console::warn(format!(
+        "starting afresh, as --resume was not given; the earlier checkpoint is now {}",
+        old.display()
+    ));
+    Ok(())
 }
 
 /// Trains to the end. Any other outcome is a failure that says what was kept.

@@ -1,6 +1,6 @@
 //! `proxflow evolve` and `proxflow solve`.
 
-mod guard;
+mod health;
 mod picture;
 mod recorder;
 mod report;
@@ -17,7 +17,7 @@ use proxflow::{Device, Evolution, Frame, Learner, Operator, Problem, ProblemBatc
 use crate::arguments::{Run, Scheme};
 use crate::failure::{Failure, Outcome};
 use crate::{console, interrupt, outputs};
-use guard::{Cuts, Watched};
+use health::{Health, Watched};
 use recorder::Recorder;
 use report::Report;
 use start::Start;
@@ -28,7 +28,8 @@ pub fn evolve(path: &Path, options: &Run) -> Outcome {
     let start = Start::read(&config, options, config.dim())?;
     let weights = model.operator.weights().into_iter().map(|weight| weight.to_device(&device)).collect();
     let operator = model.operator.with_weights(weights);
-    Job { config, options, device, coverage: Some(model.coverage), is_guarded: !options.no_guard }.run(&operator, start)
+    Job { config, options, device, coverage: Some(model.coverage), is_guarded: !options.no_guard, is_exact: false }
+        .run(&operator, start)
 }
 
 pub fn solve(path: &Path, overrides: &[String], max_evals: Option<usize>, options: &Run) -> Outcome {
@@ -37,7 +38,8 @@ pub fn solve(path: &Path, overrides: &[String], max_evals: Option<usize>, option
     let (start, solver) = (Start::read(&config, options, None)?, config.solver(max_evals));
     // On points alone the solver never does worse than standing still, and a guard would add to its evaluations.
     let is_safe = options.scheme == Scheme::Jko && start.frame.cloud.log_density().is_none();
-    Job { config, options, device, coverage: None, is_guarded: !options.no_guard && !is_safe }.run(&solver, start)
+    let (is_guarded, is_exact) = (!options.no_guard && !is_safe, options.scheme == Scheme::Jko && max_evals.is_none());
+    Job { config, options, device, coverage: None, is_guarded, is_exact }.run(&solver, start)
 }
 
 /// Checks the outputs, and opens the device.
@@ -62,12 +64,19 @@ struct Job<'a> {
     device: Device,
     coverage: Option<Coverage>,
     is_guarded: bool,
+    /// Whether each step should be the exact JKO step.
+    is_exact: bool,
 }
 
 impl Job<'_> {
     fn run(&self, operator: &dyn Operator, Start { frame, params }: Start) -> Outcome {
         let (options, objective) = (self.options, self.config.objective());
         let (dt, start_time) = (options.dt.unwrap_or(self.config.dt()), frame.time);
+        let time = |step: usize| start_time + step as f64 * dt;
+        if !time(options.steps).is_finite() {
+            return Err(Failure::usage(format!("{} steps of {dt:e} end at no finite time", options.steps)));
+        }
+        interrupt::listen();
         let mut recorder = Recorder::new(options)?;
         recorder.add(&frame, false)?;
 
@@ -85,16 +94,13 @@ impl Job<'_> {
         let wants_energy = options.report.is_some() || options.plot.is_some();
         let first = wants_energy.then(|| report::energy(&objective, evolution.problem())).transpose()?;
         let mut report = Report::new(first.unwrap_or(f64::NAN), options.report.is_some());
-        recorder.picture.iter_mut().for_each(|picture| picture.add_energy(0, start_time, report.start_energy));
+        recorder.add_energy(0, start_time, report.start_energy);
 
-        let time = |step: usize| start_time + step as f64 * dt;
         let frame = |evolution: &Evolution| -> Outcome<Frame> {
             let (step, cloud) = (evolution.steps(), evolution.states()?.swap_remove(0));
             Ok(Frame::new(step, time(step), cloud).with_tracers(evolution.tracers()?.pop()))
         };
-        let (bar, mut cuts, mut first_fold) = (console::progress("steps", 0, options.steps), Cuts::default(), None);
-        let mut failure = None;
-        interrupt::listen();
+        let (bar, mut health, mut failure) = (console::progress("steps", 0, options.steps), Health::default(), None);
         for number in 1..=options.steps {
             let started = Instant::now();
             let step = match (!interrupt::is_asked()).then(|| evolution.step()) {
@@ -107,27 +113,26 @@ impl Job<'_> {
                 }
             };
             report.add(&step, started.elapsed());
-            cuts.add(&step, scheme.cost(), dt);
-            first_fold = first_fold.or((step.folded_tracers > 0).then_some((number, step.folded_tracers)));
-            recorder.picture.iter_mut().for_each(|picture| picture.add_energy(number, time(number), step.energy));
+            health.add(number, &step, if self.is_guarded { scheme.cost() } else { step.cost }, dt);
+            recorder.add_energy(number, time(number), step.energy);
             if recorder.wants(number) {
-                recorder.add(&frame(&evolution)?, false)?;
+                // The error comes up again below, once the outputs can be finished.
+                let Ok(frame) = frame(&evolution) else { break };
+                recorder.add(&frame, false)?;
             }
             bar.inc(1);
         }
         drop(bar);
 
-        let done = evolution.steps();
-        if !recorder.has(done) {
-            recorder.add(&frame(&evolution)?, true)?;
+        if recorder.lacks(evolution.steps()) {
+            match frame(&evolution) {
+                Ok(frame) => recorder.add(&frame, true)?,
+                Err(cause) => failure = failure.or(Some(cause)),
+            }
         }
+        let done = recorder.written();
         drop(evolution);
-        cuts.warning().into_iter().for_each(console::warn);
-        if let Some((step, count)) = first_fold {
-            console::warn(format!(
-                "the map folds at {count} tracers in step {step}; their densities mean nothing from then on"
-            ));
-        }
+        health.warn(self.is_exact);
         let written = recorder.finish().and_then(|()| options.report.as_ref().map_or(Ok(()), |path| report.save(path)));
         match (failure, written) {
             (None, written) => written,

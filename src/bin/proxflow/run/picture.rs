@@ -29,6 +29,10 @@ impl<'a> Picture<'a> {
         step.is_multiple_of(self.steps.div_ceil(FRAMES))
     }
 
+    pub fn lacks(&self, step: usize) -> bool {
+        self.frames.last().is_none_or(|frame| frame.step != step)
+    }
+
     pub fn add(&mut self, frame: &Frame) -> Outcome {
         // One seed picks the same particles from every frame.
         let thin = |cloud: &Cloud| match cloud.len() > POINTS {

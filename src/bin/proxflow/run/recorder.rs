@@ -9,37 +9,53 @@ use crate::failure::Outcome;
 
 pub struct Recorder<'a> {
     trajectory: TrajectoryWriter,
-    pub picture: Option<Picture<'a>>,
     every: usize,
+    written: Option<usize>,
+    picture: Option<Picture<'a>>,
 }
 
 impl<'a> Recorder<'a> {
     pub fn new(options: &'a Run) -> Outcome<Self> {
         Ok(Self {
             trajectory: TrajectoryWriter::create(&options.out)?,
-            picture: options.plot.as_deref().map(|path| Picture::new(path, options.steps)),
             every: options.every.get(),
+            written: None,
+            picture: options.plot.as_deref().map(|path| Picture::new(path, options.steps)),
         })
     }
 
+    /// Whether it is some output's turn at `step`.
     pub fn wants(&self, step: usize) -> bool {
         step.is_multiple_of(self.every) || self.picture.as_ref().is_some_and(|picture| picture.wants(step))
     }
 
-    /// Whether every output took `step` in its turn.
-    pub fn has(&self, step: usize) -> bool {
-        step.is_multiple_of(self.every) && self.picture.as_ref().is_none_or(|picture| picture.wants(step))
+    /// Whether some output does not end at `step`.
+    pub fn lacks(&self, step: usize) -> bool {
+        self.written != Some(step) || self.picture.as_ref().is_some_and(|picture| picture.lacks(step))
     }
 
-    /// Gives `frame` to the outputs whose turn it is or, for the `last` frame, to the others.
-    pub fn add(&mut self, frame: &Frame, last: bool) -> Outcome {
-        if frame.step.is_multiple_of(self.every) != last {
+    /// The last step in the trajectory.
+    pub fn written(&self) -> usize {
+        self.written.unwrap_or(0)
+    }
+
+    /// Gives `frame` to the outputs whose turn it is, or to all that lack it if it is the last.
+    pub fn add(&mut self, frame: &Frame, is_last: bool) -> Outcome {
+        let step = frame.step;
+        if self.written != Some(step) && (is_last || step.is_multiple_of(self.every)) {
             self.trajectory.write(frame)?;
+            self.written = Some(step);
         }
-        self.picture
-            .as_mut()
-            .filter(|picture| picture.wants(frame.step) != last)
-            .map_or(Ok(()), |picture| picture.add(frame))
+        match &mut self.picture {
+            Some(picture) if picture.lacks(step) && (is_last || picture.wants(step)) => picture.add(frame),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn add_energy(&mut self, step: usize, time: f64, energy: f64) {
+        if let Some(picture) = &mut self.picture {
+            picture.add_energy(step, time, energy);
+        }
     }
 
     pub fn finish(self) -> Outcome {
