@@ -1,5 +1,6 @@
 //! The integration tests, as one program so that burn is linked once.
 
+mod config;
 mod conservation;
 mod contracts;
 mod datasets;
@@ -8,9 +9,14 @@ mod estimate;
 mod euclidean;
 mod interaction;
 mod io;
+mod models;
 mod planted;
 #[cfg(feature = "plot")]
 mod plot;
+#[cfg(feature = "plot")]
+mod plot;
+#[cfg(feature = "cli")]
+mod program;
 mod properties;
 mod stepping;
 mod toys;

@@ -1,0 +1,77 @@
+//! Files of format 1 must keep their meaning. `docs/models.md` says when they may be made again.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use proxflow::config::Config;
+use proxflow::io::read_trajectory;
+use proxflow::{Cloud, Frame};
+
+use super::{Desk, assert_says};
+
+/// Each has `NAME.toml` and `NAME.start.csv`. From those come the model, the checkpoint and the output of each.
+const FIXTURES: [(&str, &str); 2] = [("swarm", "--param p=0.5 --param q=3"), ("porous", "")];
+const KINDS: [&str; 2] = ["model", "checkpoint"];
+const CHECKPOINT_AT: usize = 30;
+
+fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)
+}
+
+/// Leaves two raw steps of `NAME.KIND` in `run.csv`.
+fn evolve(desk: &Desk, name: &str, kind: &str, params: &str) {
+    for file in [format!("{name}.{kind}"), format!("{name}.start.csv")] {
+        fs::copy(fixture(&file), desk.path(&file)).unwrap();
+    }
+    desk.ok(&format!("evolve {name}.{kind} --input {name}.start.csv {params} --steps 2 --no-guard --out run.csv"));
+}
+
+fn gap(left: &Frame, right: &Frame) -> f64 {
+    let numbers = |cloud: &Cloud| [cloud.positions(), cloud.log_density().unwrap_or_default()].concat();
+    let (left, right) = (numbers(&left.cloud), numbers(&right.cloud));
+    assert_eq!(left.len(), right.len());
+    left.iter().zip(right).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
+}
+
+#[test]
+fn stored_files_give_their_recorded_output() {
+    let desk = Desk::new();
+    for ((name, params), kind) in FIXTURES.into_iter().flat_map(|fixture| KINDS.map(|kind| (fixture, kind))) {
+        evolve(&desk, name, kind, params);
+        let recorded = read_trajectory(fixture(&format!("{name}.{kind}.csv"))).unwrap();
+        let (error, moved) = (gap(&desk.frames("run.csv")[2], &recorded[2]), gap(&recorded[0], &recorded[2]));
+        // Other processors round `f32` sums differently.
+        assert!(error < 1e-3 * moved, "{name}.{kind} is off by {error}, in a move of {moved}");
+    }
+}
+
+#[test]
+fn stored_checkpoints_resume() {
+    let desk = Desk::new();
+    for (name, _) in FIXTURES {
+        fs::copy(fixture(&format!("{name}.checkpoint")), desk.path("a.model.checkpoint")).unwrap();
+        desk.write("stored.toml", desk.shows("inspect a.model.checkpoint"));
+        let said = desk.ok("train stored.toml --out a.model --resume");
+        assert_says(&said, &[&format!("resuming at update {CHECKPOINT_AT}\n"), "after 40 updates"]);
+    }
+}
+
+#[test]
+#[ignore = "writes to tests/fixtures"]
+fn make_fixtures() {
+    let desk = Desk::new();
+    for (name, params) in FIXTURES {
+        let config = Config::load(fixture(&format!("{name}.toml")), &[]).unwrap();
+        let mut trainer = config.trainer().unwrap();
+        while let Some(update) = trainer.step().unwrap() {
+            if update.number == CHECKPOINT_AT {
+                config.checkpoint(&trainer).unwrap().save(fixture(&format!("{name}.checkpoint"))).unwrap();
+            }
+        }
+        config.save_model(&trainer, fixture(&format!("{name}.model"))).unwrap();
+        for kind in KINDS {
+            evolve(&desk, name, kind, params);
+            fs::copy(desk.path("run.csv"), fixture(&format!("{name}.{kind}.csv"))).unwrap();
+        }
+    }
+}

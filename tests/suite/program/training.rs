@@ -1,0 +1,91 @@
+//! `train` and `inspect`.
+
+use proxflow::config::Config;
+
+use super::{Desk, ROOTS, assert_says};
+
+#[test]
+fn training_gives_an_operator_that_nears_the_exact_step() {
+    let desk = Desk::new();
+    desk.write("near.csv", "x,y\n0,0\n1.44,0\n");
+    let own = "--set starts={kind='files',paths=['near.csv'],particles=2} --set problem.p=1 --set problem.q=2";
+    desk.ok(&format!("train swarm.toml --out a.model {own} --set train.updates=80 --plot loss.svg"));
+    desk.ok("evolve a.model --input near.csv --steps 1 --no-guard --out run.csv");
+    let distance = 2.0 * desk.frames("run.csv")[1].cloud.radius();
+    assert!((distance - 1.2).abs() < 0.03, "{distance}");
+    assert_eq!(desk.names(), ["a.model", "loss.svg", "near.csv", "pair.csv", "run.csv", "swarm.toml"]);
+    assert_says(&desk.exits(2, &format!("train swarm.toml {own} --out near.csv")), &["would overwrite the input"]);
+}
+
+#[test]
+fn what_inspect_shows_trains_the_same_model_on_any_number_of_threads() {
+    let desk = Desk::new();
+    desk.ok("train swarm.toml --out a.model --seed 5 --set train.stop=greedy --set train.micro_batch=2 --threads 2");
+    let shown = desk.shows("inspect a.model");
+    assert_says(&shown, &["# model of format 1", "# updates: 12", "seed = 5", "stop = \"greedy\"", "decay = "]);
+    desk.write("again.toml", shown);
+    desk.ok("train again.toml --out b.model --threads 1");
+    assert!(desk.read("a.model") == desk.read("b.model"));
+
+    desk.ok("train again.toml --out c.model --seed 6");
+    let step = |model: &str| {
+        desk.ok(&format!("evolve {model} {ROOTS} --steps 1 --no-guard --out run.csv"));
+        desk.frames("run.csv")
+    };
+    assert_ne!(step("a.model"), step("c.model"));
+}
+
+#[test]
+fn a_resumed_training_writes_the_same_bytes_and_other_settings_are_refused() {
+    let desk = Desk::new();
+    desk.ok("train swarm.toml --out whole.model");
+    let config = Config::load(desk.path("swarm.toml"), &[]).unwrap();
+    let mut trainer = config.trainer().unwrap();
+    (0..7).for_each(|_| assert!(trainer.step().unwrap().is_some()));
+    config.checkpoint(&trainer).unwrap().save(desk.path("a.model.checkpoint")).unwrap();
+
+    let resume = "train swarm.toml --out a.model --resume";
+    let others =
+        [("--seed 1", "`train.seed` is 0 there, and 1 here"), ("--set starts.particles=9", "`starts.particles`")];
+    for (option, cause) in others {
+        assert_says(&desk.exits(2, &format!("{resume} {option}")), &["a.model.checkpoint", cause]);
+    }
+    assert_says(&desk.ok(resume), &["resuming at update 7"]);
+    assert!(desk.read("a.model") == desk.read("whole.model") && !desk.path("a.model.checkpoint").exists());
+}
+
+#[cfg(unix)]
+#[test]
+fn a_kill_and_ctrl_c_both_leave_a_checkpoint_to_go_on_from() {
+    let desk = Desk::new();
+    let line = "train swarm.toml --out a.model --set train.updates=1e6";
+    let mut child = desk.start(&format!("{line} --set train.checkpoint_every=3"));
+    while !desk.path("a.model.checkpoint").exists() {
+        assert!(child.try_wait().unwrap().is_none());
+        std::thread::sleep(std::time::Duration::from_millis(5));
+    }
+    child.kill().unwrap();
+    child.wait().unwrap();
+
+    let said = super::interrupt(desk.start(&format!("{line} --resume --set train.checkpoint_every=0")), "resuming at");
+    let (_, rest) = said.split_once("interrupted; a.model.checkpoint holds the state after update ").unwrap();
+    let updates: usize = rest.split(';').next().unwrap().parse().unwrap();
+    assert_says(&desk.shows("inspect a.model.checkpoint"), &["# checkpoint", &format!("# updates: {updates}\n")]);
+    assert!(updates >= 3 && !desk.path("a.model").exists());
+
+    let checkpoint = desk.read("a.model.checkpoint");
+    assert_says(&desk.ok("train swarm.toml --out a.model"), &["starting afresh"]);
+    assert!(desk.read("a.model.checkpoint.old") == checkpoint);
+}
+
+#[test]
+fn a_diverging_training_keeps_its_last_good_state() {
+    let desk = Desk::new();
+    let schedule = "train.schedule={kind='piecewise',knots=[[2,0.01],[3,1e30]]}";
+    let said =
+        desk.exits(1, &format!("train swarm.toml --out a.model --set {schedule} --set train.checkpoint_every=1"));
+    assert_says(&said, &["training diverged", "not finite", "holds the state after update 3"]);
+    assert!(!desk.path("a.model").exists());
+    desk.ok(&format!("evolve a.model.checkpoint {ROOTS} --steps 1 --no-guard --out run.csv"));
+    assert!(desk.frames("run.csv")[1].cloud.radius() < 4.0);
+}
