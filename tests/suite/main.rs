@@ -13,8 +13,6 @@ mod models;
 mod planted;
 #[cfg(feature = "plot")]
 mod plot;
-#[cfg(feature = "plot")]
-mod plot;
 #[cfg(feature = "cli")]
 mod program;
 mod properties;
