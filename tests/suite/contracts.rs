@@ -5,12 +5,12 @@ use proxflow::data::{Frozen, Replay};
 use proxflow::energy::{Entropy, Interaction, Internal, Kl, PorousMedium, Potential, PowerLaw, Precision};
 use proxflow::energy::{Huber, L1, Lasso, Quadratic};
 use proxflow::objective::Displacement;
-use proxflow::operator::{Proposal, Query};
+use proxflow::operator::{Proposal, Query, Transformer, TransformerConfig, VectorNetwork, VectorNetworkConfig};
 use proxflow::rollout::{Guarded, Midpoint, Plain};
 use proxflow::stop::{Aggressive, BetterThanBirth, Greedy, WarmUp};
-use proxflow::{Cloud, Energy, Gaussian, Jko, Mixture, Moreau, Operator, Params, Random, Tensor, VectorBatch};
+use proxflow::{Cloud, Energy, Gaussian, Jko, Mixture, Moreau, Operator, Params, Random, Solver, Tensor, VectorBatch};
 
-use crate::toys::{scrambled_network, spring, swarms};
+use crate::toys::{scrambled, scrambled_network, spring, swarms};
 
 type Outcome = Result<(), Failure>;
 
@@ -38,6 +38,14 @@ fn power_law() -> Outcome {
 #[test]
 fn power_law_in_single_precision() -> Outcome {
     check::energy(&PowerLaw::new().precision(Precision::Single), &powers(Cases::clouds(2..=3)).tolerance(3e-3))
+}
+
+#[test]
+fn power_law_from_representatives() -> Outcome {
+    // Up to three particles would be summed exactly, so a split could change the sum for the estimate.
+    let cases = powers(Cases::new(check::clouds(2..=3, 5..=8)));
+    // The estimate jumps where a particle changes cells, so a point next to a minimum can be lower.
+    check::energy(&PowerLaw::new().representatives(3), &cases.skip(Law::Optimality))
 }
 
 #[test]
@@ -126,6 +134,16 @@ fn energies_of_vectors_with_kinks() -> Outcome {
 fn network_with_random_weights() -> Outcome {
     let cases = powers(Cases::clouds(1..=3)).tolerance(3e-3);
     check::operator(&Jko::new(PowerLaw::new()), &scrambled_network(1, 0.1), &cases)
+}
+
+#[test]
+fn the_other_operators() -> Outcome {
+    let (objective, cases) = (Jko::new(spring()), Cases::clouds(2..=2).count(4).tolerance(3e-3));
+    check::operator(&objective, &Solver::new(), &cases)?;
+    let transformer = Transformer::new(TransformerConfig::default().width(8), 0).unwrap();
+    check::operator(&objective, &scrambled(transformer, 0, 0.1), &cases)?;
+    let network = scrambled(VectorNetwork::new(VectorNetworkConfig::default(), 0).unwrap(), 0, 0.5);
+    check::energy_decay(&Moreau::new(Lasso), &network, &Guarded(Plain), &vectors().param("lambda", 0.1..=2.0))
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! The integration tests, as one program so that burn is linked once.
 
 mod config;
+mod birth;
 mod conservation;
 mod contracts;
 mod datasets;

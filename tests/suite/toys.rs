@@ -51,9 +51,13 @@ pub fn small_network(seed: u64) -> Network {
     Network::new(NetworkConfig::default().width(8).rounds(2), seed).unwrap()
 }
 
-/// A [`small_network`] with normal noise of size `spread` added to every weight, the output layers too.
 pub fn scrambled_network(seed: u64, spread: f64) -> Network {
-    let (network, mut random) = (small_network(seed), Random::new(seed));
+    scrambled(small_network(seed), seed, spread)
+}
+
+/// `network` with normal noise of size `spread` added to every weight, the output layers too.
+pub fn scrambled<S: State, L: Learner<S>>(network: L, seed: u64, spread: f64) -> L {
+    let mut random = Random::new(seed);
     let scramble = |weight: Tensor<2>| {
         let noise: Vec<f32> = (0..weight.shape().num_elements()).map(|_| (spread * random.normal()) as f32).collect();
         Tensor::<1>::from_floats(noise.as_slice(), &Device::flex()).reshape(weight.dims()) + weight
