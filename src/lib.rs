@@ -51,3 +51,16 @@ pub use state::{
 };
 pub use stop::StopRule;
 pub use train::{Settings, Trainer};
+
+/// The guides, so that their code runs as doctests.
+#[cfg(doctest)]
+mod guides {
+    #[doc = include_str!("../docs/extending.md")]
+    struct Extending;
+    #[doc = include_str!("../docs/new-energy.md")]
+    struct NewEnergy;
+    #[doc = include_str!("../docs/stop-rules.md")]
+    struct StopRules;
+    #[doc = include_str!("../docs/testing.md")]
+    struct Testing;
+}

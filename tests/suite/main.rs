@@ -1,10 +1,10 @@
 //! The integration tests, as one program so that burn is linked once.
 
-mod config;
 #[path = "../../examples/anisotropic.rs"]
 #[expect(dead_code, reason = "only the example's test runs here")]
 mod anisotropic;
 mod birth;
+mod config;
 mod conservation;
 mod contracts;
 mod datasets;
