@@ -68,7 +68,7 @@ impl Features {
     /// The inputs and the fields of each coordinate.
     pub fn counts(config: &VectorNetworkConfig) -> (usize, usize) {
         let anchors = 1 + config.anchors.len();
-        (2 * (4 + anchors) + 3 + config.params.len(), 4 + anchors)
+        (3 * (4 + anchors) + 3 + config.params.len(), 4 + anchors)
     }
 
     /// The features, and the past of the next round but for its correction.
@@ -121,12 +121,14 @@ impl Features {
         let flipped = (residual.clone() * past.residual).lower_scalar(0.0);
         let flips = past.flips / 2 + pull.zeros_like().mask_fill(flipped, 1.0);
 
-        // Each signal enters as a multiple of its coordinate's residual: squashed, and as a logarithm.
+        // Each signal enters as a multiple of its coordinate's residual: squashed, as a logarithm, and by its sign.
         let signals = vec![last_unit, fall_unit, own.clone(), unit(now.step, &length), offsets.clone()];
         let multiples = Tensor::cat(signals, 0) * (pull.clone() / (strength.clone().square() + 1e-20));
         let force = unit(residual.clone().abs(), &now.dt);
         let logs = logarithm(Tensor::cat(vec![multiples.clone().abs(), strength.clone(), force], 0));
-        let local = [squash(multiples), logs, flips.clone()].into_iter().chain(params.iter().cloned());
+        // Beside a kink the sign alone says whether the residual points at it. Exactly on one, it points away.
+        let ahead = multiples.zeros_like().mask_fill(multiples.clone().greater_scalar(0.0), 1.0);
+        let local = [squash(multiples), logs, ahead, flips.clone()].into_iter().chain(params.iter().cloned());
 
         // No field is much longer than the residual's, so the correction vanishes with that.
         let reach = strength * 3;
