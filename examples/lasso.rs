@@ -65,7 +65,8 @@ fn main() -> Result<()> {
     report(L1, &train(L1, config.clone(), l1_case, 300)?, l1_case, l1_exact)?;
 
     println!("\nlasso, against coordinate descent");
-    let network = train(Lasso, config, lasso_case, 1000)?;
+    let either = |dim, random: &mut Random| [lasso_case, lasso_from_zero][random.index(2)](dim, random);
+    let network = train(Lasso, config, either, 1000)?;
     report(Lasso, &network, lasso_case, lasso_exact)?;
     println!("the same network from x = 0, on the kink in every coordinate");
     report(Lasso, &network, lasso_from_zero, lasso_exact)

@@ -66,8 +66,8 @@ fn main() -> Result<()> {
         evolution.step()?;
         let mut errors: Vec<f64> = cases.iter().zip(evolution.states()?).map(|(case, q)| error(case, &q)).collect();
         errors.sort_by(f64::total_cmp);
-        let [median, most, worst] = [128, 230, 255].map(|rank| 100.0 * errors[rank]);
-        println!("{dim:3} {median:8.5}% {most:8.5}% {worst:8.5}%");
+        let [median, most, worst] = [128, 230, 255].map(|rank| errors[rank]);
+        println!("{dim:3} {median:9.1e} {most:9.1e} {worst:9.1e}");
     }
     Ok(())
 }

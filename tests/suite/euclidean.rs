@@ -139,6 +139,21 @@ fn the_step_of_l1_learned_in_four_dimensions_holds_in_others() {
     }
 }
 
+/// With A = I the step is x + Δt·b, shrunk toward 0 by Δt·λ and divided by 1 + Δt.
+#[test]
+fn the_learned_step_of_lasso_leaves_a_start_that_lies_on_the_kinks() {
+    fn lasso(dim: usize, random: &mut Random) -> Case {
+        let identity = DMatrix::<f64>::identity(dim, dim);
+        let params = Params::new().with_matrix("a", dim, identity.as_slice()).with("lambda", 0.4);
+        Problem::new(normals(dim, random), 1.0).with_params(params.with_matrix("b", 1, &normals(dim, random)))
+    }
+    let from_zero = |random: &mut Random| Problem::new(vec![0.0; 8], 1.0).with_params(lasso(8, random).params);
+    let exact = |case: &Case| case.params.get("b").unwrap().iter().map(|b| (b - b.clamp(-0.4, 0.4)) / 2.0).collect();
+    let error = median_error(Lasso, &trained(Lasso, untrained(&[]), lasso), from_zero, exact);
+    // Training saw no such start, so the step is rough. Staying on the kinks would be an error of 1.
+    assert!(error < 0.25, "{error}");
+}
+
 #[test]
 fn any_weights_respect_order_reflection_and_the_batch() {
     let case = |start: [f64; 3], shift: [f64; 3]| {
