@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::tensor::{TINY, total};
 
-/// In training, the logarithm goes on as a straight line below this pivot, so that a fold has a gradient.
+/// In training, the logarithm is continued below this pivot by its own mirror image, so that a fold has a gradient.
+/// A straight line would make a power of the density overflow.
 const SMALL_PIVOT: f64 = 1e-2;
 
 /// How log det(I + ∇V) is found when a density is pushed forward.
@@ -25,12 +26,12 @@ impl Determinant {
     pub(super) fn log(self, jacobian: Tensor<4>) -> Tensor<3> {
         let [batch, len, dim, _] = jacobian.dims();
         let terms = match self {
-            Self::Exact => {
-                let floor = if jacobian.is_tracked() { SMALL_PIVOT } else { TINY };
-                let pivots = pivots(jacobian, floor);
-                let kept = pivots.clone().clamp_min(floor);
-                kept.clone().log() + (pivots - kept) / SMALL_PIVOT
+            Self::Exact if jacobian.is_tracked() => {
+                let pivots = pivots(jacobian, SMALL_PIVOT);
+                let kept = pivots.clone().clamp_min(SMALL_PIVOT);
+                kept.clone().log() - ((kept - pivots) / SMALL_PIVOT).log1p()
             }
+            Self::Exact => pivots(jacobian, TINY).clamp_min(TINY).log(),
             Self::Divergence => {
                 let entries = points_last(jacobian);
                 Tensor::cat((0..dim).map(|axis| entries.clone().narrow(0, axis, 1).narrow(1, axis, 1)).collect(), 0)
@@ -63,7 +64,8 @@ fn pivots(jacobian: Tensor<4>, floor: f64) -> Tensor<3> {
         let pivot = top.clone().narrow(1, 0, 1) + 1.0;
         if left > 0 {
             let below = rest.narrow(0, 1, left);
-            let multipliers = below.clone().narrow(1, 0, 1) / pivot.clone().clamp_min(floor);
+            // Past a fold the divisor grows again, or the later pivots would overflow.
+            let multipliers = below.clone().narrow(1, 0, 1) / ((pivot.clone() - floor).abs() + floor);
             rest = below.narrow(1, 1, left) - multipliers * top.narrow(1, 1, left);
         }
         pivots.push(pivot);
