@@ -5,7 +5,7 @@ use burn::tensor::{DType, Tensor};
 
 use super::NetworkConfig;
 use super::features::squash;
-use super::fits::{FITS, Fits, Linearisation, SUMMARIES};
+use super::fits::{FITS, Fits, Linearisation, REACH, SUMMARIES};
 use crate::operator::basis::{Basis, Field};
 use crate::operator::layers::{Dense, Weights};
 use crate::operator::{Proposal, Query};
@@ -17,7 +17,7 @@ use crate::{Error, Random, Result};
 pub(super) struct DensityHead {
     config: NetworkConfig,
     hidden: [Dense; 2],
-    /// A gain for each fit, and the logarithm of a factor for them all.
+    /// A gate for the whole correction, the logarithm of a factor for it, and a gain for each way to smooth it.
     gains: Dense,
 }
 
@@ -60,7 +60,7 @@ impl DensityHead {
             let field = Field { gradient: field.gradient.inner(), hessian: field.hessian.inner() };
             linearisation = Linearisation::new(&basis, query, Some(&field))?;
 
-            let whole = basis.field(&fits.corrections.sum_dim(2), &basis.points);
+            let whole = basis.field(&fits.corrections.narrow(2, 0, 1), &basis.points);
             let change = (after.clone() - before) / (promise(&basis, &linearisation, &whole) * unit.clone() + TINY);
             // A fold or a stiff wall has a huge slope, which would drown the rest of the batch.
             loss = loss + change.clone() / change.inner().clamp_min(1.0);
@@ -84,7 +84,11 @@ impl DensityHead {
         let inputs = [fits.summaries.clone()].into_iter().chain(self.config.read_params(&query.problem.params)?);
         let apply = |input: Tensor<3>, layer: &Dense| relu(layer.apply(weights, input));
         let outputs = self.gains.apply(weights, self.hidden.iter().fold(Tensor::cat(inputs.collect(), 1), apply));
-        let gains = outputs.clone().narrow(1, 0, FITS) * squash(outputs.narrow(1, FITS, 1), 4.0).exp();
+        let output = |first: usize, len: usize| outputs.clone().narrow(1, first, len);
+        // A short step is linear, and an open gate is then right. So the factor fades with the step.
+        let factor = squash(output(1, 1) * fits.summaries.clone().narrow(1, REACH, 1), 4.0).exp();
+        let gate = (output(0, 1) * 3).tanh();
+        let gains = Tensor::cat(vec![gate.ones_like(), output(2, FITS - 1)], 1) * (gate * factor);
         Ok(fits.corrections.clone().matmul(gains.cast(fits.corrections.dtype())))
     }
 }

@@ -12,9 +12,11 @@ use crate::operator::basis::{Basis, Equations, Field, cholesky};
 use crate::tensor::{TINY, download, transposed, upload};
 use crate::{CloudBatch, Error, Result};
 
-/// In order: the quadratic fit, what a smooth fit adds to it, and what a sharp fit adds to that.
+/// In order: the sharp fit, the way from it to a smooth fit, and the way from that to a quadratic fit.
 pub(super) const FITS: usize = 3;
 pub(super) const SUMMARIES: usize = 9;
+/// The summary that measures how far the condition is from linear over the correction. It vanishes with Δt.
+pub(super) const REACH: usize = 0;
 /// The ridge on the local functions where they fit exactly.
 const LEAST_RIDGE: f64 = 1e-8;
 /// What the smooth and the sharp fit add to it, for each unit of mean squared misfit.
@@ -101,8 +103,9 @@ impl Linearisation {
                 [quadratic.clone(), quadratic.clone()]
             };
             summaries.extend(system.summaries(basis, [&quadratic, &smooth, &sharp], stiffness));
-            corrections
-                .extend((0..len).flat_map(|at| [quadratic[at], smooth[at] - quadratic[at], sharp[at] - smooth[at]]));
+            // Giving up the local functions is on offer only as far as they fail.
+            let retreat = (quadratic - &smooth) * system.unexplained(&sharp);
+            corrections.extend((0..len).flat_map(|at| [sharp[at], smooth[at] - sharp[at], retreat[at]]));
         }
         let device = coefficients.device();
         Ok(Fits {
@@ -150,20 +153,26 @@ impl System {
         (self.error + correction.dot(&(&self.matrix * correction - &self.pull * 2.0))).max(0.0)
     }
 
+    /// The root-mean-square misfit after `correction`, as a share of that before it.
+    fn unexplained(&self, correction: &DVector<f64>) -> f64 {
+        (self.misfit(correction) / (self.error + TINY)).min(1.0).sqrt()
+    }
+
     fn summaries(&self, basis: &Basis, fits: [&DVector<f64>; FITS], stiffness: f64) -> [f64; SUMMARIES] {
         let dim = basis.dim();
         let trace = |of: &DVector<f64>| -> f64 {
             basis.pairs().zip(of.iter().skip(dim)).map(|((a, b), entry)| if a == b { 2.0 * entry } else { 0.0 }).sum()
         };
-        let [quadratic, smooth, sharp] = fits.map(|fit| (self.misfit(fit) / (self.error + TINY)).min(1.0).sqrt());
+        let [quadratic, smooth, sharp] = fits.map(|fit| self.unexplained(fit));
         // With local functions, the polynomial part alone does not tell how far the step has dilated the cloud.
         let dilation = if self.so_far.len() == self.polynomials { 1.0 + trace(&self.so_far) / dim as f64 } else { 1.0 };
         let relative = |size: f64| (5.0 * size / dilation.max(0.1)).asinh();
+        let strain = relative(fits[0].rows(dim, self.polynomials - dim).norm());
         [
+            (strain + (10.0 * self.error.sqrt()).asinh() / 3.0) / 2.0,
+            strain,
             relative(trace(fits[0])),
-            relative(fits[0].rows(dim, self.polynomials - dim).norm()),
             relative(fits[0].rows(0, dim).norm()) / 2.0,
-            (10.0 * self.error.sqrt()).asinh() / 3.0,
             (10.0 * self.misfit(fits[2]).sqrt()).asinh(),
             (3.0 * stiffness).asinh() / 3.0,
             quadratic,
