@@ -55,6 +55,8 @@ pub use train::{Settings, Trainer};
 /// The guides, so that their code runs as doctests.
 #[cfg(doctest)]
 mod guides {
+    #[doc = include_str!("../docs/euclidean.md")]
+    struct Euclidean;
     #[doc = include_str!("../docs/extending.md")]
     struct Extending;
     #[doc = include_str!("../docs/new-energy.md")]
