@@ -83,10 +83,10 @@ impl<P: ProximalObjective, L: Learner<P::State> + Storable> Trainer<P, L> {
         if record.archive.kind != CHECKPOINT {
             return Err(record.refuse("is a model, not a checkpoint"));
         }
-        let (stored, ours) = (record.blueprint()?, self.operator.blueprint()?);
-        if stored.kind != ours.kind {
-            return Err(record.refuse(format!("holds an operator of the kind {:?}, not {:?}", stored.kind, ours.kind)));
-        }
+        // Making the operator again fills in any option that is newer than the file.
+        let stored = L::from_blueprint(&record.blueprint()?).map_err(|cause| record.refuse(cause))?.blueprint()?;
+        let ours = self.operator.blueprint()?;
+        record.same("the operator's ", &stored.kind, &ours.kind)?;
         record.same("the operator's ", &stored.config::<Value>(&ours.kind)?, &ours.config::<Value>(&ours.kind)?)?;
         record.same("", &record.json::<super::Settings>("settings")?, &self.settings)?;
 

@@ -87,6 +87,24 @@ fn a_flow_at_rest_draws_no_warning_and_a_bad_operator_does() {
 }
 
 #[test]
+fn a_fold_is_an_error_at_the_cloud_and_a_warning_at_tracers() {
+    let desk = Desk::new();
+    let wild = "--set network={kind='transformer',width=8,output_scale=1e6} --set data.steps=0 --set train.updates=2";
+    desk.ok(&format!("train swarm.toml --out wild.model --set problem={{energy='entropy',dim=2,dt=1}} {wild}"));
+    let points: Vec<_> = (0..64).map(|at| format!("{},{},1\n", at / 8 - 4, at % 8 - 4)).collect();
+    desk.write("grid.csv", format!("x,y,density\n{}", points.concat()));
+    let run = |input: &str| {
+        format!("evolve wild.model --input {input} --tracers grid.csv --no-guard --steps 1 --out run.csv")
+    };
+    assert_says(&desk.exits(1, &run("grid.csv")), &["the map of step 1 folds"]);
+    let unfolded = points.iter().find_map(|point| {
+        desk.write("one.csv", format!("x,y,density\n{point}"));
+        Some(desk.command(&run("one.csv")).output().unwrap()).filter(|output| output.status.success())
+    });
+    assert_says(&super::said(&unfolded.unwrap(), 0), &["step 1 folds at", "tracers"]);
+}
+
+#[test]
 fn a_flow_that_blows_up_keeps_its_steps() {
     let desk = Desk::new();
     desk.ok("train swarm.toml --out wild.model --set network.kind=transformer --set network.output_scale=1e6");

@@ -1,6 +1,7 @@
 //! `train` and `inspect`.
 
 use proxflow::config::Config;
+use proxflow::{Network, energy::Entropy, io::Model, operator::NetworkConfig};
 
 use super::{Desk, ROOTS, assert_says};
 
@@ -88,4 +89,13 @@ fn a_diverging_training_keeps_its_last_good_state() {
     assert!(!desk.path("a.model").exists());
     desk.ok(&format!("evolve a.model.checkpoint {ROOTS} --steps 1 --no-guard --out run.csv"));
     assert!(desk.frames("run.csv")[1].cloud.radius() < 4.0);
+}
+
+#[test]
+fn a_model_from_the_library_can_be_inspected_but_not_evolved() {
+    let (desk, design) = (Desk::new(), NetworkConfig::default().width(5));
+    Model::new(Network::new(design, 0).unwrap(), &Entropy).save(desk.path("own.model")).unwrap();
+    assert_says(&desk.shows("inspect own.model"), &["# operator: network", "\"width\":5"]);
+    let said = desk.exits(2, &format!("evolve own.model {ROOTS} --steps 1 --out run.csv"));
+    assert_says(&said, &["own.model: holds no configuration"]);
 }
