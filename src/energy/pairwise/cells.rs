@@ -66,7 +66,7 @@ impl Cells {
         Ok(Self { members: indices(&members, &cloud.sources.device()), count, batch })
     }
 
-    pub(super) fn on_device(cloud: &Pairs, count: usize) -> Self {
+    fn on_device(cloud: &Pairs, count: usize) -> Self {
         let ([batch, len, _], device) = (cloud.sources.dims(), cloud.sources.device());
         let members = Tensor::arange(0..(batch * len) as i64, &device).div_scalar(len as i64) * count as i64;
         let mut cells = Self { members, count, batch };
@@ -115,4 +115,27 @@ fn partition(points: &[f64], weights: &[f64], dim: usize, count: usize) -> Vec<u
         }
     }
     members
+}
+
+#[cfg(test)]
+mod tests {
+    use burn::tensor::Device;
+
+    use super::*;
+    use crate::Random;
+    use crate::tensor::upload;
+
+    #[test]
+    fn tensor_operations_find_the_same_cells() {
+        let mut random = Random::new(0);
+        let mut draw = |width| {
+            let values = (0..600 * width).map(|_| random.uniform(0.1, 1.0)).collect();
+            upload(values, [2, 300, width], &Device::flex())
+        };
+        let cloud = Pairs { sources: draw(3), weights: draw(1), targets: None };
+        let members = |cells: Cells| cells.members.try_into_vec_as::<i64>().unwrap();
+        let found = members(Cells::on_host(&cloud, 11).unwrap());
+        assert_eq!(found, members(Cells::on_device(&cloud, 11)));
+        assert!((0..22).all(|cell| found.contains(&cell)));
+    }
 }

@@ -10,13 +10,12 @@ use rayon::prelude::*;
 use super::lanes::{Real, exp2, log2, splat};
 use super::{HostField, HostPairs, Precision};
 
-/// The targets of one task. The widest vector has 16 lanes.
-const TASK: usize = 32;
-const MOST_LANES: usize = 16;
+/// The targets of one task, which are the lanes of the widest vector.
+const TASK: usize = 16;
 /// The sources that are summed in working precision before the sum goes on in `f64`.
 const RUN: usize = 128;
 /// With fewer pairs than this, waking other threads costs more than it saves.
-const PARALLEL_FROM: usize = 1 << 19;
+const PARALLEL_FROM: usize = 1 << 18;
 /// The most points for which [`Precision::Automatic`] is `f64`.
 const DOUBLE_UP_TO: usize = 1024;
 
@@ -144,7 +143,7 @@ impl<T: Real> Pass<T> {
     ) {
         let (dim, lanes, zero) = (x.len(), T::Lanes::<S>::LEN, splat::<S, T>(simd, 0.0));
         let (Units { centre, length, .. }, [p, q]) = (&self.units, self.exponents);
-        let mut buffer = [T::default(); MOST_LANES];
+        let mut buffer = [T::default(); TASK];
         for (axis, x) in x.iter_mut().enumerate() {
             for (lane, target) in buffer.iter_mut().zip(targets.chunks_exact(dim)) {
                 *lane = T::of((target[axis] - centre[axis]) / length);

@@ -78,21 +78,29 @@ fn sum_row<const DIM: usize>(pairs: &HostPairs, field: &mut HostField, row: Row)
     let dim = if DIM == 0 { pairs.dim } else { DIM };
     let (target, [distances, values, derivatives]) = (row.target, row.columns);
     let x = &pairs.targets[target * dim..][..dim];
-    let (potential, later_potentials) = field.potential[target..].split_at_mut(1);
-    let (slope, later_slopes) = field.slope[target * dim..].split_at_mut(dim);
+    let (stored, later_slopes) = field.slope[target * dim..].split_at_mut(dim);
+    // The target's own sums stay in registers.
+    let (mut potential, mut local) = (field.potential[target], std::array::from_fn::<_, DIM, _>(|axis| stored[axis]));
+    let slope = if DIM == 0 { &mut *stored } else { &mut local[..] };
     let acts = |weight: &f64| weight.abs() > row.least || !weight.is_finite();
     let own = row.mutual.then(|| pairs.weights[target]).filter(acts);
-    for (at, source) in row.sources.enumerate().filter(|&(at, _)| distances[at] != 0.0) {
-        let (y, weight) = (&pairs.sources[source * dim..][..dim], pairs.weights[source]);
-        let (value, gain) = (values[at], derivatives[at] / distances[at]);
-        if acts(&weight) {
-            potential[0] += weight * value;
+    let sources = pairs.sources[row.sources.start * dim..].chunks_exact(dim).zip(&pairs.weights[row.sources]);
+    let terms = distances.iter().zip(values).zip(derivatives);
+    for (at, ((y, weight), ((&r, value), derivative))) in sources.zip(terms).enumerate() {
+        if r == 0.0 {
+            continue;
+        }
+        let gain = derivative / r;
+        if acts(weight) {
+            potential += weight * value;
             (0..dim).for_each(|axis| slope[axis] += weight * gain * (x[axis] - y[axis]));
         }
         if let Some(weight) = own {
-            later_potentials[at] += weight * value;
+            field.potential[target + 1 + at] += weight * value;
             let slope = &mut later_slopes[at * dim..][..dim];
             (0..dim).for_each(|axis| slope[axis] += weight * gain * (y[axis] - x[axis]));
         }
     }
+    field.potential[target] = potential;
+    stored[..DIM].copy_from_slice(&local);
 }

@@ -3,7 +3,7 @@
 use burn::tensor::Tensor;
 
 use super::{Field, MASSLESS, Pairs};
-use crate::tensor::{gradients, leaf, total};
+use crate::tensor::{gradients, leaf};
 use crate::{Error, Result};
 
 /// The pairs in a tile: 16 MiB for each tensor in `f32`.
@@ -20,7 +20,7 @@ pub(super) fn differentiate(kernel: Radial, r: Tensor<3>) -> Result<(Tensor<3>, 
         let why = format!("must keep the shape {:?} of the distances, not give {:?}", r.dims(), value.dims());
         return Err(Error::invalid("the kernel", why));
     }
-    Ok((value.clone().inner(), gradients(total(value), &[r]).swap_remove(0)))
+    Ok((value.clone().inner(), gradients(value.flatten(0, 2), &[r]).swap_remove(0)))
 }
 
 pub(super) fn field(pairs: &Pairs, kernel: Radial) -> Result<Field> {
@@ -40,4 +40,23 @@ pub(super) fn field(pairs: &Pairs, kernel: Radial) -> Result<Field> {
         slopes.push(Tensor::cat((0..dim).map(|axis| (gain.clone() * offset(axis)).sum_dim(2)).collect(), 2));
     }
     Ok(Field { potential: Tensor::cat(potentials, 1), slope: Tensor::cat(slopes, 1) })
+}
+
+#[cfg(test)]
+mod tests {
+    use burn::tensor::Device;
+
+    use super::*;
+    use crate::tensor::{download, upload};
+
+    /// Only other devices take this path, and most machines that run the tests have none.
+    #[test]
+    fn coincident_and_massless_sources_are_left_out() {
+        let tensor = |values: &[f64], width| upload(values.to_vec(), [1, 4, width], &Device::flex());
+        let sources = tensor(&[0.0, 0.0, 0.0, 0.0, 3.0, 4.0, 1e20, 0.0], 2);
+        let pairs = Pairs { sources, weights: tensor(&[1.0, 2.0, 4.0, 1e-30], 1), targets: None };
+        let found = field(&pairs, &|r| Ok(r.square() + 1.0)).unwrap();
+        assert_eq!(download(found.potential).unwrap()[..3], [104.0, 104.0, 78.0]);
+        assert_eq!(download(found.slope).unwrap()[..6], [-24.0, -32.0, -24.0, -32.0, 18.0, 24.0]);
+    }
 }
