@@ -114,7 +114,7 @@ pub(crate) fn transfer<const D: usize>(tensor: Tensor<D>, device: &Device, dtype
     if source == *device || (is_card(&source) && is_card(device)) {
         return Ok(tensor.to_device(device).cast(dtype));
     }
-    let data = tensor.try_into_data().map_err(|cause| Error::Device(cause.to_string()))?;
+    let data = tensor.try_into_data().map_err(Error::unread)?;
     Ok(Tensor::from_data(data, (device, dtype)))
 }
 

@@ -92,6 +92,13 @@ impl Error {
         Self::File { path: path.to_owned(), line, cause: cause.to_string() }
     }
 
+    /// A tensor that did not come back. burn's account spans several lines, and ends with the cause.
+    pub(crate) fn unread(cause: impl ToString) -> Self {
+        let account = cause.to_string().split_whitespace().collect::<Vec<_>>().join(" ");
+        let cause = account.rsplit("Caused by: ").next().unwrap_or_default();
+        Self::Device(format!("it is lost, or could not compute a result ({cause})"))
+    }
+
     /// Whether the caller's input is at fault, and not the computation or the machine.
     pub fn is_bad_input(&self) -> bool {
         !matches!(self, Self::NotFinite { .. } | Self::Fold { .. } | Self::Write { .. } | Self::Device(_))

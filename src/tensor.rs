@@ -22,7 +22,7 @@ pub(crate) fn upload<const D: usize>(values: Vec<f64>, shape: [usize; D], device
 }
 
 pub(crate) fn download<const D: usize>(tensor: Tensor<D>) -> Result<Vec<f64>> {
-    tensor.inner().try_into_vec_as::<f64>().map_err(|cause| Error::Device(cause.to_string()))
+    tensor.inner().try_into_vec_as::<f64>().map_err(Error::unread)
 }
 
 pub(crate) fn indices(indices: &[usize], device: &Device) -> Tensor<1, Int> {
