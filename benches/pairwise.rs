@@ -1,0 +1,66 @@
+//! The energy and force of the power law, by each way of summing it. Prints a table of `docs/performance.md`.
+//!
+//! `cargo bench --bench pairwise`
+
+use std::time::{Duration, Instant};
+
+use proxflow::data::starts;
+use proxflow::energy::{Closure, Interaction, PowerLaw, Precision};
+use proxflow::{
+    CloudBatch, Device, Energy, Jko, ParamBatch, Problem, ProblemBatch, ProximalObjective, Random, Result, Tensor,
+};
+
+const PARTICLES: usize = 4096;
+
+/// K from log r.
+fn kernel(log: Tensor<3>, params: &ParamBatch) -> Result<Tensor<3>> {
+    let term = |power: Tensor<3>| (log.clone() * power.clone()).exp() / power;
+    Ok(term(params.scalar("q")? + 1.0) - term(params.scalar("p")? + 1.0))
+}
+
+/// The energy as one would first write it: all pairs in one tensor, and the force by autodiff.
+fn plain(cloud: &CloudBatch, params: &ParamBatch) -> Result<Tensor<1>> {
+    let squares = cloud.positions().split(1, 2).into_iter().map(|x| (x.clone() - x.swap_dims(1, 2)).square());
+    let square = Iterator::reduce(squares, |sum, more| sum + more).expect("a cloud has an axis");
+    let coincident = square.clone().equal_scalar(0.0);
+    let values = kernel(square.mask_fill(coincident.clone(), 1.0).log() / 2, params)?.mask_fill(coincident, 0.0);
+    Ok(cloud.integrate(values.matmul(cloud.weights())) / 2)
+}
+
+/// The least time of at least two evaluations, in seconds, and the force.
+fn measure(energy: &dyn Energy, problem: &ProblemBatch<CloudBatch>) -> Result<(f64, Tensor<3>)> {
+    let (objective, started) = (Jko::new(energy), Instant::now());
+    let once = || {
+        let start = Instant::now();
+        objective.evaluate(&problem.state, &problem.params).map(|found| (start.elapsed().as_secs_f64(), found.force))
+    };
+    let (mut best, force) = once()?;
+    loop {
+        best = best.min(once()?.0);
+        if started.elapsed() > Duration::from_millis(500) {
+            return Ok((best, force));
+        }
+    }
+}
+
+fn main() -> Result<()> {
+    let cloud = starts::rectangle(&[-1.0; 2], &[1.0; 2], PARTICLES, &mut Random::new(0))?;
+    let problem = ProblemBatch::stack(&[Problem::new(cloud, 1.0).with("p", 0.37).with("q", 4.3)], &Device::flex())?;
+    let (plain_seconds, exact) = measure(&Closure::new("plain", plain), &problem)?;
+    let length = |field: Tensor<3>| field.square().sum().sqrt().into_scalar::<f64>();
+    let ways: [(&str, &dyn Energy); 5] = [
+        ("`Interaction`, `f64`", &Interaction::new("powers", |r, params| kernel(r.log(), params))),
+        ("`PowerLaw`, `f64`", &PowerLaw::new().precision(Precision::Double)),
+        ("`PowerLaw`, `f32`", &PowerLaw::new().precision(Precision::Single)),
+        ("`PowerLaw`, 256 representatives", &PowerLaw::new().representatives(256)),
+        ("`PowerLaw`, 64 representatives", &PowerLaw::new().representatives(64)),
+    ];
+    println!("| sum | ms | times faster | relative error of the force |\n|---|---|---|---|");
+    println!("| plain tensors and autodiff, `f64` | {:.0} | 1 | |", 1e3 * plain_seconds);
+    for (name, energy) in ways {
+        let (seconds, force) = measure(energy, &problem)?;
+        let error = length(force - exact.clone()) / length(exact.clone());
+        println!("| {name} | {:.2} | {:.0} | {error:.0e} |", 1e3 * seconds, plain_seconds / seconds);
+    }
+    Ok(())
+}
