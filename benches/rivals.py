@@ -1,0 +1,142 @@
+"""What one would use without proxflow: JAX or KeOps for the pairs, and SciPy around them."""
+
+import contextlib
+import io
+import os
+import time
+from collections.abc import Callable
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from driver import Array, least_seconds
+from scipy import integrate, interpolate, optimize, sparse
+from scipy.sparse.linalg import splu
+
+# The energy of equally weighted points under the exponents p and q, and the force on each.
+Pairwise = Callable[[Array, float, float], tuple[float, Array]]
+
+
+def _one_target(target: jax.Array, axes: jax.Array, p: jax.Array, q: jax.Array) -> jax.Array:
+    """The potential and the force at one point. The sources lie along the last axis, where XLA vectorises."""
+    offsets = [target[axis] - axes[axis] for axis in range(len(axes))]
+    square = jnp.asarray(sum(offset * offset for offset in offsets))
+    log = 0.5 * jnp.log(jnp.maximum(square, 1e-30))
+    push, pull = jnp.exp((p - 1) * log), jnp.exp((q - 1) * log)
+    terms = [square * (pull / (q + 1) - push / (p + 1)), *((push - pull) * offset for offset in offsets)]
+    return jnp.stack([term.mean() for term in terms])
+
+
+@partial(jax.jit, static_argnums=0)
+def _by_hand(block: int, x: jax.Array, p: jax.Array, q: jax.Array) -> tuple[jax.Array, jax.Array]:
+    sums = jax.lax.map(partial(_one_target, axes=x.T, p=p, q=q), x, batch_size=block)
+    return sums[:, 0].mean() / 2, sums[:, 1:]
+
+
+@jax.jit
+def _by_autodiff(x: jax.Array, p: jax.Array, q: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def energy(x: jax.Array) -> jax.Array:
+        return jax.vmap(partial(_one_target, axes=x.T, p=p, q=q))(x)[:, 0].mean() / 2
+
+    value, slope = jax.value_and_grad(energy)(x)
+    return value, -len(x) * slope
+
+
+def _on_arrays(compiled: Callable[..., tuple[jax.Array, jax.Array]]) -> Pairwise:
+    def pairwise(x: Array, p: float, q: float) -> tuple[float, Array]:
+        energy, force = compiled(x.astype(np.float32), np.float32(p), np.float32(q))
+        return float(energy), np.asarray(force, np.float64)
+
+    return pairwise
+
+
+def fastest_jax(x: Array, p: float, q: float) -> tuple[str, Pairwise, float]:
+    """The fastest of several ways to write it in f32, with its name and its seconds."""
+    ways = {f"blocks of {block}": _on_arrays(partial(_by_hand, block)) for block in (16, 64, 256, len(x))}
+    ways["autodiff"] = _on_arrays(_by_autodiff)
+    seconds = {name: least_seconds(partial(way, x, p, q), 3) for name, way in ways.items()}
+    name = min(seconds, key=seconds.__getitem__)
+    return name, ways[name], seconds[name]
+
+
+def keops() -> Pairwise:
+    """One fused reduction in f32, compiled for this CPU with the vectorised maths library."""
+    os.environ.setdefault("CXXFLAGS", "-march=native -ffast-math")
+    os.environ.setdefault("KEOPS_VERBOSE", "0")
+    os.environ.setdefault("PYKEOPS_VERBOSE", "0")
+    with contextlib.redirect_stdout(io.StringIO()):
+        from pykeops.numpy import Genred
+
+        log = "Log(SqDist(x, y) + tiny)"
+        push, pull = f"Exp(a * {log})", f"Exp(b * {log})"
+        formula = f"Concat(SqDist(x, y) * (d * {pull} - c * {push}), ({push} - {pull}) * (x - y))"
+        names = ["x = Vi(2)", "y = Vj(2)", *(f"{name} = Pm(1)" for name in ("tiny", "a", "b", "c", "d"))]
+        reduction = Genred(formula, names, reduction_op="Sum", axis=1, sum_scheme="direct_sum")
+
+    def pairwise(x: Array, p: float, q: float) -> tuple[float, Array]:
+        points = x.astype(np.float32)
+        constants = np.array([1e-30, (p - 1) / 2, (q - 1) / 2, 1 / (p + 1), 1 / (q + 1)], np.float32)[:, None]
+        sums = reduction(points, points, *constants, backend="CPU").astype(np.float64) / len(x)
+        return float(sums[:, 0].mean() / 2), sums[:, 1:]
+
+    return pairwise
+
+
+def lbfgs(
+    pairwise: Pairwise, x: Array, p: float, q: float, error: Callable[[Array], float], goal: float
+) -> tuple[float, bool]:
+    """The seconds until any trial of L-BFGS on a JKO step with Δt = 1 has the error `goal`, and whether one did.
+
+    That trial's own evaluation and the comparisons are not charged to it.
+    """
+    clock, done = time.perf_counter(), False
+
+    def loss(flat: Array) -> tuple[float, Array]:
+        nonlocal clock, done
+        step, before = flat.reshape(x.shape) * scale, time.perf_counter()
+        done = error(x + step) <= goal
+        clock += time.perf_counter() - before
+        if done:
+            raise StopIteration
+        energy, force = pairwise(x + step, p, q)
+        return (float(np.sum(step**2)) / 2 + len(x) * energy) / scale**2, (step - force).ravel() / scale
+
+    # SciPy's first trial has length 1. In these units that moves each point by about a fifth of the cloud's radius.
+    scale = 0.2 * float(np.linalg.norm(x - x.mean(0)))
+    with contextlib.suppress(StopIteration):
+        options = {"maxcor": 20, "ftol": 0, "gtol": 0, "maxfun": 200}
+        optimize.minimize(loss, np.zeros(x.size), jac=True, method="L-BFGS-B", options=options)
+    return time.perf_counter() - clock, done
+
+
+def adaptive_ode(force: Callable[[Array], Array], x: Array, end: float, method: str, error: float) -> Array:
+    """The particles at the time `end`."""
+
+    def velocity(_: float, flat: Array) -> Array:
+        return force(flat.reshape(x.shape)).ravel()
+
+    found = integrate.solve_ivp(velocity, (0, end), x.ravel(), method, rtol=error, atol=error)
+    return np.asarray(found.y[:, -1].reshape(x.shape))
+
+
+def grid_flow(start: Callable[[Array], Array], end: float, nodes: int, steps: int) -> Callable[[Array], Array]:
+    """The density at the time `end` of the Fokker-Planck flow towards N(0, I) on [-5, 5]².
+
+    Scharfetter-Gummel fluxes and Crank-Nicolson steps. It is the method for any target: it does not use that this one
+    separates by axis.
+    """
+    axis, spacing = np.linspace(-5, 5, nodes, retstep=True)
+    points = np.stack(np.meshgrid(axis, axis, indexing="ij"), -1).reshape(-1, 2)
+    potential, index = np.sum(points**2, 1) / 2, np.arange(nodes**2).reshape(nodes, nodes)
+    lower, upper = np.r_[index[:-1].ravel(), index[:, :-1].ravel()], np.r_[index[1:].ravel(), index[:, 1:].ravel()]
+    source, sink = np.r_[lower, upper], np.r_[upper, lower]
+    climb = potential[sink] - potential[source] + 1e-300
+    rates = sparse.csc_array((climb / np.expm1(climb) / spacing**2, (sink, source)))
+    half = (rates - sparse.diags_array(rates.sum(0))) * (end / steps / 2)
+    implicit = splu((sparse.eye_array(nodes**2) - half).tocsc(), permc_spec="MMD_AT_PLUS_A")
+    density = start(points)
+    for _ in range(steps):
+        density = 2 * implicit.solve(density) - density
+    spline = interpolate.RectBivariateSpline(axis, axis, density.reshape(nodes, nodes))
+    return lambda x: np.asarray(spline.ev(x[:, 0], x[:, 1]))
