@@ -1,6 +1,6 @@
 //! The Wasserstein proximal step.
 
-use burn::tensor::Tensor;
+use burn::tensor::{DType, Tensor};
 
 use super::{Determinant, Displacement, Evaluation, ProximalObjective, Surrogate, energy_of};
 use crate::tensor::{gradients, leaf};
@@ -72,7 +72,7 @@ impl<E: Energy> ProximalObjective for Jko<E> {
         let energy = energy_of(&self.energy, &probe, params)?;
         let slopes = gradients(energy.clone(), &leaves);
         let first_variation = slopes.get(2).map(|by_density| slopes[1].clone() + by_density.clone() / weights.clone());
-        Ok(Evaluation { energy: energy.inner(), force: slopes[0].clone() / -weights, first_variation })
+        Ok(Evaluation { energy: energy.inner(), force: rounded(slopes[0].clone() / -weights), first_variation })
     }
 
     fn residual(
@@ -94,4 +94,16 @@ impl<E: Energy> ProximalObjective for Jko<E> {
         let cheap = self.energy.surrogate(cloud)?;
         Ok(cheap.map(|energy| Box::new(Jko { energy, determinant: self.determinant }) as Surrogate<CloudBatch>))
     }
+}
+
+/// A force in `f64` to 36 bits, by Veltkamp's splitting.
+///
+/// A gradient divided by its weight keeps a rounding error that depends on the weight. A repulsion like √r would
+/// blow that up, and part coincident points of unequal weight.
+fn rounded(force: Tensor<3>) -> Tensor<3> {
+    if force.dtype() != DType::F64 {
+        return force;
+    }
+    let large = force.clone() * f64::from((1 << 17) + 1);
+    large.clone() - (large - force)
 }

@@ -38,6 +38,20 @@ fn the_solver_contracts_particles_massless_points_and_tracers_alike() -> Result<
 }
 
 #[test]
+fn the_solver_keeps_coincident_points_of_unequal_weight_together() -> Result<()> {
+    let mut random = proxflow::Random::new(0);
+    for twin_weight in [0.0, 0.3].repeat(5) {
+        let points: Vec<f64> = (0..24).map(|_| random.uniform(-1.0, 1.0)).collect();
+        let weights = [&[1.0; 12][..], &[twin_weight]].concat();
+        let cloud = Cloud::new(2, &[&points[..], &points[..2]].concat())?.with_weights(&weights)?;
+        let problem = Problem::new(cloud, 1.0).with("p", 0.5).with("q", 3.0);
+        let states = evolve(&Jko::new(PowerLaw::new()), &Solver::new(), &problem, 1)?;
+        assert_eq!(states[1].positions()[..2], states[1].positions()[24..]);
+    }
+    Ok(())
+}
+
+#[test]
 fn the_solver_inverts_a_stiff_cubic() -> Result<()> {
     let quartic = |x: &VectorBatch, _: &ParamBatch| Ok(x.values().square().square().sum_dim(2).flatten(0, 2) / 4);
     let ends = [0.1f64, -1.0, 3.0, 20.0];
