@@ -12,8 +12,18 @@ macro_rules! examples {
 }
 
 /// Each one's first line is a comment that says what it trains.
-const EXAMPLES: &[(&str, &str)] =
-    examples!["aggregation", "aggregation-linear", "porous", "porous-bumps", "fokker-planck", "gaussian"];
+const EXAMPLES: &[(&str, &str)] = examples![
+    "aggregation",
+    "aggregation-linear",
+    "porous",
+    "porous-bumps",
+    "fokker-planck",
+    "gaussian",
+    "paper/single",
+    "paper/aggregation",
+    "paper/porous",
+    "paper/fokker-planck"
+];
 
 pub fn init(name: Option<&str>, out: Option<&Path>) -> Outcome {
     let Some(name) = name else { return console::show(&list()) };
