@@ -6,8 +6,10 @@ mod schedule;
 mod settings;
 mod shards;
 mod trainer;
+mod update;
 
 pub use coverage::Coverage;
 pub use schedule::Schedule;
 pub use settings::Settings;
-pub use trainer::{Ending, Stopped, Trainer, Update};
+pub use trainer::Trainer;
+pub use update::{Ending, Stopped, Update};

@@ -8,10 +8,10 @@ use burn::optim::{AdamConfig, AdamState, Optimizer};
 use burn::tensor::{Device, Tensor};
 
 use super::shards::{Shards, flatten, unflatten};
-use super::{Coverage, Settings};
+use super::{Coverage, Ending, Settings, Stopped, Update};
 use crate::data::{Dataset, Generation};
 use crate::stop::{BetterThanBirth, Losses, Progress};
-use crate::tensor::download;
+use crate::tensor::{TINY, download};
 use crate::{DataGenerator, Error, Learner, ProximalObjective, Random, Result, State, StopRule};
 
 /// Fits a [`Learner`] to the proximal step of an objective, with ℓ as the only loss and no solved examples.
@@ -40,44 +40,6 @@ pub(super) struct Iteration<S> {
     /// The weights that made the dataset, and their losses on it once a rule has asked.
     pub birth_weights: Tensor<1>,
     pub birth_losses: OnceLock<Losses>,
-}
-
-/// What one update did.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Update {
-    /// The updates made so far, this one included.
-    pub number: usize,
-    /// The outer iteration, from 0.
-    pub outer: usize,
-    /// The updates made on this dataset, from 1.
-    pub inner: usize,
-    /// The mean of [`Learner::loss`] over the update's states, before the update.
-    pub loss: f64,
-    /// The learning rate.
-    pub rate: f64,
-    /// Why the outer iteration ended with this update, if it did.
-    pub ending: Option<Ending>,
-}
-
-/// Why an outer iteration ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Ending {
-    /// The stop rule said so.
-    Rule,
-    /// It reached [`Settings::inner_updates`].
-    InnerBudget,
-}
-
-/// Why [`Trainer::run`] returned.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Stopped {
-    /// Training reached [`Settings::updates`].
-    Budget,
-    /// The observer asked for it. Training can go on.
-    Observer,
 }
 
 impl<P: ProximalObjective, L: Learner<P::State>> Trainer<P, L> {
@@ -253,7 +215,7 @@ fn draw<S: State>(dataset: &Dataset<S>, settings: &Settings, number: usize) -> (
 }
 
 fn finite_length(what: &'static str, vector: &Tensor<1>, update: usize) -> Result<f64> {
-    let largest = vector.clone().max_abs().clamp_min(crate::tensor::TINY);
+    let largest = vector.clone().max_abs().clamp_min(TINY);
     let length = download((vector.clone() / largest.clone()).square().sum().sqrt() * largest)?[0];
     if length.is_finite() { Ok(length) } else { Err(Error::NotFinite { what, place: format!("at update {update}") }) }
 }

@@ -1,14 +1,13 @@
-//! The direct solver.
+//! L-BFGS on one problem.
 
 use std::collections::VecDeque;
 
-use burn::tensor::Tensor;
+use burn::tensor::{Bool, Tensor};
 
-use super::{Operator, Proposal, Query};
-use crate::error::positive;
 use crate::objective::{Displacement, Evaluation};
+use crate::operator::Query;
 use crate::tensor::{TINY, download, total};
-use crate::{Error, Result, State, limits};
+use crate::{Error, Result, State};
 
 /// The pairs of a move and its change in the residual that L-BFGS remembers.
 const MEMORY: usize = 12;
@@ -17,72 +16,11 @@ const NOISE: f64 = 1e-7;
 /// The search gives up after this many trials in a row that improve neither ℓ nor the residual.
 const PATIENCE: usize = 20;
 
-/// Minimises ℓ afresh at each step, by L-BFGS in the inner product of the masses. It needs no training.
-///
-/// Along a trajectory its first trial is the step before. It never returns a step with ℓ above that of standing
-/// still. It moves points and gives no Jacobian, so it does not carry a density.
-#[derive(Clone, Copy, Debug)]
-pub struct Solver {
-    tolerance: f64,
-    max_evals: usize,
-}
-
-impl Default for Solver {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-impl Solver {
-    /// A solver with a tolerance of 10⁻⁶ and at most 2000 evaluations a step.
-    pub fn new() -> Self {
-        Self { tolerance: 1e-6, max_evals: 2000 }
-    }
-
-    /// It stops once the residual is at most `tolerance` times the displacement, or rounding bars any progress.
-    #[must_use]
-    pub fn tolerance(self, tolerance: f64) -> Self {
-        Self { tolerance, ..self }
-    }
-
-    /// The most force evaluations for each step. The one at the start counts, unless the step before supplied it.
-    #[must_use]
-    pub fn max_evals(self, max_evals: usize) -> Self {
-        Self { max_evals, ..self }
-    }
-
-    /// Each problem has its own line searches, so they are solved in turn.
-    fn solve<S: State>(&self, query: &Query<S>) -> Result<(Tensor<3>, Evaluation)> {
-        let budget = self.max_evals - usize::from(!query.is_evaluated());
-        let here = query.evaluation()?;
-        let one = |at: usize| {
-            let known = Evaluation::new(here.energy.clone().narrow(0, at, 1), here.force.clone().narrow(0, at, 1));
-            let query_at = Query::new(query.objective, query.problem.select(&[at])?).knowing(known);
-            let warm = query.previous.as_ref().map(|step| step.vectors.clone().narrow(0, at, 1));
-            Search::new(&query_at, budget, self.tolerance).run(warm)
-        };
-        let found = (0..query.problem.len()).map(one).collect::<Result<Vec<Point>>>()?;
-        let energy = Tensor::cat(found.iter().map(|point| point.landing.energy.clone()).collect(), 0);
-        let force = Tensor::cat(found.iter().map(|point| point.landing.force.clone()).collect(), 0);
-        Ok((Tensor::cat(found.into_iter().map(|point| point.step).collect(), 0), Evaluation::new(energy, force)))
-    }
-}
-
-impl<S: State> Operator<S> for Solver {
-    fn propose(&self, query: &Query<S>) -> Result<Proposal> {
-        positive("the solver's tolerance", self.tolerance)?;
-        limits::count("the number of evaluations", self.max_evals, limits::STEPS)?;
-        let (step, landing) = self.solve(query)?;
-        let tracers = query.carry_tracers(|aboard| Ok(self.solve(aboard)?.0))?;
-        Ok(Proposal { landing: Some(landing), ..Proposal::new(Displacement::new(step)).with_tracers(tracers) })
-    }
-}
-
 /// A displacement with what is known there.
 #[derive(Clone)]
-struct Point {
-    step: Tensor<3>,
-    landing: Evaluation,
+pub(super) struct Point {
+    pub step: Tensor<3>,
+    pub landing: Evaluation,
     residual: Tensor<3>,
     /// ℓ less that of standing still.
     gain: f64,
@@ -95,7 +33,7 @@ struct Pair {
 }
 
 /// The minimisation for one problem.
-struct Search<'a, S: State> {
+pub(super) struct Search<'a, S: State> {
     query: &'a Query<'a, S>,
     /// The mass of each coordinate, `[1, N, d]`.
     masses: Tensor<3>,
@@ -105,7 +43,7 @@ struct Search<'a, S: State> {
 }
 
 impl<'a, S: State> Search<'a, S> {
-    fn new(query: &'a Query<'a, S>, budget: usize, tolerance: f64) -> Self {
+    pub fn new(query: &'a Query<'a, S>, budget: usize, tolerance: f64) -> Self {
         let state = &query.problem.state;
         Self {
             query,
@@ -116,7 +54,7 @@ impl<'a, S: State> Search<'a, S> {
         }
     }
 
-    fn run(mut self, warm: Option<Tensor<3>>) -> Result<Point> {
+    pub fn run(mut self, warm: Option<Tensor<3>>) -> Result<Point> {
         let start = self.point(self.masses.zeros_like(), self.query.evaluation()?.clone())?;
         let mut size = self.dot(&start.residual, &start.residual)?.sqrt();
         if !(start.gain + size).is_finite() {
@@ -209,18 +147,14 @@ impl<'a, S: State> Search<'a, S> {
         let worst = download(squares.clone().mask_fill(massless.clone(), 0.0).max())?[0];
         let enough = worst.max(self.tolerance.powi(2) * download(point.step.clone().square().max())?[0]);
         let mut scales = (squares.sqrt() + 1.0).recip();
-        for _ in 0..self.budget.min(200) {
+        for _ in 0..(self.budget / 2).min(200) {
             let squares = dot(&point.residual, &point.residual).mask_fill(massless.clone().bool_not(), 0.0);
             if download(squares.clone().max())?[0] <= enough {
                 break;
             }
             let moved =
                 point.residual.clone() * scales.clone().mask_fill(squares.clone().lower_equal_scalar(enough), 0.0);
-            let trial = self.query.objective.residual(
-                &self.query.problem,
-                &Displacement::new(point.step.clone() + moved.clone()),
-                &self.query.landing(&Displacement::new(point.step.clone() + moved.clone()))?,
-            )?;
+            let trial = self.evaluate(point.step.clone() + moved.clone())?.residual;
             let failed = dot(&trial, &point.residual).greater_equal(squares * -0.5).bool_not();
             let curvature = dot(&moved, &(point.residual.clone() - trial));
             let secant = (dot(&moved, &moved) / curvature.clamp_min(TINY)).min_pair(scales.clone() * 4);
@@ -231,7 +165,7 @@ impl<'a, S: State> Search<'a, S> {
     }
 
     fn evaluate(&mut self, step: Tensor<3>) -> Result<Point> {
-        self.budget = self.budget.saturating_sub(1);
+        self.budget -= 1;
         let landing = self.query.landing(&Displacement::new(step.clone()))?;
         self.point(step, landing)
     }
@@ -243,7 +177,7 @@ impl<'a, S: State> Search<'a, S> {
         Ok(Point { step, landing, residual, gain })
     }
 
-    fn massless(&self) -> Tensor<3, burn::tensor::Bool> {
+    fn massless(&self) -> Tensor<3, Bool> {
         self.masses.clone().equal_scalar(0.0)
     }
 
