@@ -65,4 +65,6 @@ mod guides {
     struct StopRules;
     #[doc = include_str!("../docs/testing.md")]
     struct Testing;
+    #[doc = include_str!("../docs/training.md")]
+    struct Training;
 }

@@ -5,8 +5,11 @@
 
 use burn::tensor::{DType, Tensor};
 
-use crate::tensor::{TINY, indices};
+use crate::tensor::{TINY, indices, is_cpu};
 
+/// Points that go through the layers together: few enough for the CPU's cache, and for a device's memory.
+const CPU_CHUNK: usize = 2048;
+const DEVICE_CHUNK: usize = 1 << 18;
 /// In order: position z, residual u, u's affine part, the last correction, the fall in the residual that it brought,
 /// C z for the covariance C, C u, and u's radial part.
 pub(super) const FIELDS: usize = 8;
@@ -48,8 +51,8 @@ pub(super) struct Past {
 }
 
 pub(super) struct Features {
-    /// `[B, FIELDS, d, N]`, `f32`.
-    pub fields: Tensor<4>,
+    /// `[B, FIELDS, d, n]` for each chunk of the points, `f32`.
+    pub fields: Vec<Tensor<4>>,
     /// `[B, SCALARS, 1]`, `f32`.
     pub scalars: Tensor<3>,
     /// The natural length of the correction, apart from its mean.
@@ -85,25 +88,9 @@ impl Features {
         let reach = saturate(mean_compliance.clone() * pull.clone(), radius.clone().clamp_min(1.0));
 
         let unit = |field: Tensor<3>, size: &Tensor<3>| (field / size.clone()).cast(DType::F32).clamp(-1e3, 1e3);
-        let (z, u) = (unit(centred, &radius), unit(residual.rest.clone(), &size));
-        let weights = measure.0.clone().cast(DType::F32);
-        let weighted = (z.clone() * weights.clone()).swap_dims(1, 2);
-        let covariance = z.clone().matmul(weighted.clone());
-        let affine = u.clone().matmul(weighted).matmul(soft_inverse(&covariance)).matmul(z.clone());
-        let square = z.clone().square().sum_dim(1);
-        let radial = z.clone() * ((z.clone() * u.clone()).sum_dim(1) / (square.clone() + 1.0));
-        let turned = [&z, &u].map(|field| covariance.clone().matmul(field.clone()));
-        let fields = [z, u, affine, unit(last.rest, &last_size), unit(fall, &fall_size)];
-        let fields: Tensor<4> = Tensor::stack(fields.into_iter().chain(turned).chain([radial]).collect(), 1);
-
-        let [batch, _, dim, len] = fields.dims();
-        let flat = |fields: Tensor<4>| fields.reshape([batch, FIELDS, dim * len]);
-        let gram = flat(fields.clone() * weights.clone().unsqueeze_dim(1)).matmul(flat(fields.clone()).swap_dims(1, 2));
-        let pairs: Vec<usize> = LEFT.iter().zip(RIGHT).map(|(left, right)| left * FIELDS + right).collect();
-        let means = gram.reshape([batch, FIELDS * FIELDS, 1]).select(1, indices(&pairs, &dt.device()));
-        let fourth = square.clamp_max(1e3).square();
-        let moments =
-            [fourth.clone(), fourth.square()].map(|power| (power * weights.clone()).sum_dim(2).cast(dt.dtype()));
+        let given = [(centred, &radius), (residual.rest.clone(), &size), (last.rest, &last_size), (fall, &fall_size)];
+        let (fields, means, moments) = fields(given.map(|(field, size)| unit(field, size)), measure);
+        let moments = moments.cast(dt.dtype());
         let ratios = [
             size.clone() / radius.clone(),
             last_size / length.clone(),
@@ -114,7 +101,7 @@ impl Features {
             dt,
         ];
         // Beyond these bounds nothing changes for the step, and the layers would only extrapolate.
-        let logs = Tensor::cat(ratios.into_iter().chain(moments).collect(), 1).clamp(1e-4, 50.0).log();
+        let logs = Tensor::cat(ratios.into_iter().chain([moments]).collect(), 1).clamp(1e-4, 50.0).log();
         Self {
             scalars: Tensor::cat(vec![means, squash(logs / 2, 4.0).cast(DType::F32)], 1),
             fields,
@@ -123,6 +110,36 @@ impl Features {
             length,
         }
     }
+}
+
+/// All the fields in chunks, the means of their dot products, and the means of |z|⁴ and |z|⁸.
+fn fields([z, u, last, fall]: [Tensor<3>; 4], measure: &Measure) -> (Vec<Tensor<4>>, Tensor<3>, Tensor<3>) {
+    let (weights, device) = (measure.0.clone().cast(DType::F32), z.device());
+    let weighted = (z.clone() * weights.clone()).swap_dims(1, 2);
+    let covariance = z.clone().matmul(weighted.clone());
+    let regression = u.clone().matmul(weighted).matmul(soft_inverse(&covariance));
+
+    let ([batch, dim, len], chunk) = (z.dims(), if is_cpu(&device) { CPU_CHUNK } else { DEVICE_CHUNK });
+    let (mut chunks, mut sums) = (Vec::new(), Vec::new());
+    for start in (0..len).step_by(chunk) {
+        let len = chunk.min(len - start);
+        let [z, u, last, fall, weights] = [&z, &u, &last, &fall, &weights].map(|all| all.clone().narrow(2, start, len));
+        let square = z.clone().square().sum_dim(1);
+        let radial = z.clone() * ((z.clone() * u.clone()).sum_dim(1) / (square.clone() + 1.0));
+        let [affine, wide, turned] =
+            [(&regression, &z), (&covariance, &z), (&covariance, &u)].map(|(map, of)| map.clone().matmul(of.clone()));
+        let fields: Tensor<4> = Tensor::stack(vec![z, u, affine, last, fall, wide, turned, radial], 1);
+
+        let flat = |fields: Tensor<4>| fields.reshape([batch, FIELDS, dim * len]);
+        let gram = flat(fields.clone() * weights.clone().unsqueeze_dim(1)).matmul(flat(fields.clone()).swap_dims(1, 2));
+        let fourth = square.clamp_max(1e3).square();
+        let [fourth, eighth] = [fourth.clone(), fourth.square()].map(|power| (power * weights.clone()).sum_dim(2));
+        sums.push(Tensor::cat(vec![gram.reshape([batch, FIELDS * FIELDS, 1]), fourth, eighth], 1));
+        chunks.push(fields);
+    }
+    let sums = Tensor::cat(sums, 2).sum_dim(2);
+    let pairs: Vec<usize> = LEFT.iter().zip(RIGHT).map(|(left, right)| left * FIELDS + right).collect();
+    (chunks, sums.clone().select(1, indices(&pairs, &device)), sums.narrow(1, FIELDS * FIELDS, 2))
 }
 
 /// The dot products at each point, `[B, PRODUCTS, N]`, bounded so that an outlier gets sane gains.

@@ -8,12 +8,9 @@ use super::features::{FIELDS, Features, Measure, PRODUCTS, Past, SCALARS, Split,
 use crate::objective::Displacement;
 use crate::operator::Query;
 use crate::operator::layers::{Dense, Weights};
-use crate::tensor::{TINY, is_cpu, per_problem, total, transposed, with_gradient};
+use crate::tensor::{TINY, per_problem, total, transposed, with_gradient};
 use crate::{Random, Result};
 
-/// Points that go through the layers together: few enough for the CPU's cache, and for a device's memory.
-const CPU_CHUNK: usize = 2048;
-const DEVICE_CHUNK: usize = 1 << 18;
 /// A correction below this share of the step is not worth learning, and its loss is weighted down.
 const ENOUGH: f64 = 2e-3;
 
@@ -137,8 +134,7 @@ impl Progress {
             let gains = round.gains.apply(weights, hidden) + overall.clone().narrow(1, 0, FIELDS);
             (gains.unsqueeze_dim(2) * fields).sum_dim(1).squeeze_dim::<3>(1)
         };
-        let chunk = if is_cpu(&self.step.device()) { CPU_CHUNK } else { DEVICE_CHUNK };
-        let mixed = Tensor::cat(features.fields.split(chunk, 3).into_iter().map(mix).collect(), 2);
+        let mixed = Tensor::cat(features.fields.into_iter().map(mix).collect(), 2);
 
         let precise = |tensor: Tensor<3>| tensor.cast(self.step.dtype());
         let length = features.length * precise(squash(overall.clone().narrow(1, FIELDS, 1), 4.0).exp());
