@@ -42,7 +42,7 @@ pub fn run(lab: &Lab) -> Outcome {
     let (problem, last) = (start(&config)?, datasets.len() - 1);
     let steps: Vec<usize> = (0..datasets[0].len()).collect();
     let exact = Run::new(&config.objective(), &Solver::new(), Plain, &problem, steps.len() - 1)?;
-    let shown = [0, last / 50, last / 16, last / 4, last];
+    let shown = [0, last / 40, last / 16, last / 4, last];
     let mut table = Table::new("outer iteration").with_steps("t = ", &steps[1..]);
     for outer in shown {
         let error = |(ours, exact): (&Cloud, &Cloud)| {

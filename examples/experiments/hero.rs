@@ -12,21 +12,21 @@ use crate::ring::{self, Start};
 use crate::table::{Table, fixed, length};
 use crate::{Outcome, draw};
 
-const BUMPS: Parts = &[([-0.9, -0.6], 0.3), ([0.9, -0.5], 0.32), ([0.0, 0.9], 0.3)];
-const COLORS: &str = "share of the peak density; in swarms, a central start";
+const BUMPS: Parts = &[([-0.75, -0.45], 0.3), ([0.75, -0.4], 0.32), ([0.0, 0.8], 0.3)];
+const COLORS: &str = "density over its peak (swarms: 1 for a start at the centre)";
 
 pub fn run(lab: &Lab) -> Outcome {
     let (len, random) = (lab.size(2000, 64), &mut Random::new(10));
     let star = ring::problem(Start::Star.sample(len, random)?, 0.5, 3.0);
-    let square = ring::problem(Start::Square.sample(len, random)?, 0.9, 9.0);
+    let square = ring::problem(Start::SmallSquare.sample(len, random)?, 0.9, 9.0);
     let bumps = Problem::new(starts::mixture(&mixture(BUMPS)?, len, random)?, 0.005);
     let standard = starts::mixture(&mixture(fokker_planck::STANDARD)?, len, random)?;
     let target = Params::new().with_target(&mixture(fokker_planck::APART)?);
     let split = Problem::new(standard, fokker_planck::DT).with_params(target);
     let rows = [
-        ("swarm: ring", Recipe::Aggregation, star, 1.05, [0, 1, 2, 3, 4, 6, 10, 40]),
-        ("swarm: clusters", Recipe::Aggregation, square, 1.05, [0, 1, 3, 8, 14, 18, 24, 40]),
-        ("porous medium", Recipe::Bumps, bumps, 2.1, [0, 3, 8, 15, 25, 40, 60, 100]),
+        ("swarm: ring", Recipe::Aggregation, star, 1.05, [0, 1, 2, 3, 4, 6, 10, 20]),
+        ("swarm: clusters", Recipe::Aggregation, square, 0.75, [0, 1, 2, 6, 12, 15, 18, 22]),
+        ("porous medium", Recipe::Bumps, bumps, 2.2, [0, 4, 10, 20, 40, 70, 110, 160]),
         ("Fokker-Planck", Recipe::FokkerPlanck, split, 3.1, [0, 1, 2, 4, 7, 11, 18, 50]),
     ];
 

@@ -100,13 +100,13 @@ fn the_jacobian_is_the_slope_of_the_field() {
     let change = values(proposal.tracers.unwrap().vectors - proposal.displacement.vectors);
     let rows = values(proposal.displacement.jacobian.unwrap());
     let predicted: Vec<f64> = rows.chunks(2).map(|row| row[0] * nudge[0] + row[1] * nudge[1]).collect();
-    assert!(gap(&predicted, &change) < 0.15, "{}", gap(&predicted, &change));
+    assert!(gap(&predicted, &change) < 0.02, "{}", gap(&predicted, &change));
 }
 
 #[test]
 fn the_gradient_through_attention_agrees_with_differences() {
-    let (network, objective) = (shaken(config()), Jko::new(Spring));
-    let batch = ProblemBatch::stack(&[problem(sample(24).without_density())], &Device::flex()).unwrap();
+    let (network, objective) = (shaken(config().reads_density(true)), Jko::new(Spring));
+    let batch = ProblemBatch::stack(&[problem(sample(24))], &Device::flex()).unwrap();
     let loss = |weights: Vec<Tensor<2>>| network.with_weights(weights).loss(&Query::new(&objective, batch.clone()));
     let leaves: Vec<_> = network.weights().into_iter().map(|weight| weight.autodiff().require_grad()).collect();
     let gradients = loss(leaves.clone()).unwrap().backward();

@@ -25,9 +25,9 @@ const DIFFERENCE: f64 = 1e-2;
 /// Any point x, lifted by a second MLP, attends to them, and a third MLP gives V(x). For a cloud with a density, ∇V
 /// comes from central differences. It never reads the energy, and a step costs O(N²) time but O(N) memory.
 ///
-/// Where the paper is silent, the choices are ours: ReLU, residual blocks with RMS normalisation, attention weighted
-/// by mass, densities and parameters through asinh, log Δt as one more input, and an output that starts at zero.
-/// It does not see the total mass.
+/// Where the paper is silent, the choices are ours: ReLU (rounded off in the decoder if it reads a density), residual
+/// blocks with RMS normalisation, attention weighted by mass, densities and parameters through asinh, log Δt as one
+/// more input, and an output that starts at zero. It does not see the total mass.
 #[derive(Clone, Debug)]
 pub struct Transformer {
     config: TransformerConfig,
@@ -54,9 +54,10 @@ impl Transformer {
             (Attention::new(width, heads, weights, random), Mlp::new(&[width, 2 * width, width], 0.5, weights, random))
         };
         let blocks = (0..config.blocks).map(block).collect();
-        let queries = Mlp::lift(dim, width, weights, random);
+        // A density is carried by the decoder's slope, which would jump at each corner of a ReLU.
+        let queries = Mlp::lift(dim, width, weights, random).smooth(config.reads_density);
         let cross = Attention::new(width, heads, weights, random);
-        let output = Mlp::new(&[width, width, width, dim], 0.0, weights, random);
+        let output = Mlp::new(&[width, width, width, dim], 0.0, weights, random).smooth(config.reads_density);
         Ok(Self { config, weights: all, points, target, blocks, queries, cross, output })
     }
 
