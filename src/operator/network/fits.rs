@@ -21,6 +21,8 @@ pub(super) const REACH: usize = 0;
 const LEAST_RIDGE: f64 = 1e-8;
 /// What the smooth and the sharp fit add to it, for each unit of mean squared misfit.
 const RIDGES: [f64; 2] = [100.0, 2.0];
+/// The excess of log-density at which the weight of a point is halved.
+const STRAGGLER: f64 = 0.6;
 /// Between rounds, a compression counts as no more than this many e-folds, so that a fold does not end the step.
 const MOST_COMPRESSION: f64 = 5.0;
 
@@ -30,6 +32,8 @@ pub(super) struct Linearisation {
     pub diffusion: Tensor<3>,
     /// What that operator should make of the whole potential, up to a constant.
     target: Tensor<3>,
+    /// The weight of each point's equation, up to a factor.
+    weights: Tensor<3>,
 }
 
 pub(super) struct Fits {
@@ -69,20 +73,19 @@ impl Linearisation {
         let mut drift = transposed(here.force) * -(time.clone() * basis.scale.clone());
         let variation = transposed(variation);
         let mut target = ((variation.clone() * basis.shares.clone()).sum_dim(2) - variation) * time;
+        let weights = weights(basis, target.clone(), diffusion.clone());
         if let Some(field) = field {
             let gradient = field.gradient.clone();
             target = target + ((drift.clone() + gradient.clone() / 2) * gradient.clone()).sum_dim(1)
                 - diffusion.clone() * field.laplacian();
             drift = drift + gradient;
         }
-        Ok(Self { drift, diffusion, target })
+        Ok(Self { drift, diffusion, target, weights })
     }
 
     /// The fits of a correction to `coefficients`, outside any graph.
     pub fn fit(&self, basis: &Basis, coefficients: &Tensor<3>) -> Result<Fits> {
-        // Rare points are weighted up, or the tails would drift.
-        let weights = basis.shares.clone() * (basis.rarity.clone() / 4).exp();
-        let value = (weights.clone() / weights.sum_dim(2)).sqrt();
+        let value = (self.weights.clone() / self.weights.clone().sum_dim(2)).sqrt();
         let [drift, diffusion, target] =
             [&self.drift, &self.diffusion, &self.target].map(|x| x.clone() * value.clone());
         let stiffness = download((diffusion.clone() * value.clone()).sum_dim(2))?;
@@ -113,6 +116,15 @@ impl Linearisation {
             summaries: upload(summaries, [batch, SUMMARIES, 1], &device).cast(DType::F32),
         })
     }
+}
+
+/// Rare points are weighted up, or the tails would drift. Stragglers, far denser than the others' level of φ allows,
+/// are weighted down, or a few of them would bend the field for all. `shortfall` is Δt·(mean φ − φ).
+fn weights(basis: &Basis, shortfall: Tensor<3>, diffusion: Tensor<3>) -> Tensor<3> {
+    // Where φ hardly depends on the density, no point is too dense.
+    let negligible = (shortfall.clone().square() * basis.shares.clone()).sum_dim(2) * 1e-3 + TINY;
+    let excess = shortfall.clamp_max(0.0) * diffusion.clone() / (diffusion.square() + negligible);
+    basis.shares.clone() * (basis.rarity.clone() / 4).exp() / ((excess / STRAGGLER).square() + 1.0)
 }
 
 /// One problem's least squares for a correction δ, with the constant eliminated: δᵀ·matrix·δ − 2δ·pull + error.
