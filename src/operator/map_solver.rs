@@ -10,8 +10,9 @@ use crate::objective::Displacement;
 use crate::tensor::{total, upload};
 use crate::{Error, Moreau, ParamBatch, ProblemBatch, Result, State, VectorBatch, limits};
 
-/// The penalty on the squared coefficients of the local functions, which are nearly dependent.
-const RIDGE: f64 = 1e-4;
+/// The penalty on the squared coefficients of the local functions, which are nearly dependent. With less, the
+/// search bends the map at single points of the tails.
+const RIDGE: f64 = 1e-6;
 
 /// Fits a new map for each step by minimising ℓ over the cloud's points, as neural JKO methods do. It needs no training.
 ///
