@@ -8,6 +8,7 @@ mod config;
 mod conservation;
 mod contracts;
 mod datasets;
+mod density;
 mod devices;
 mod estimate;
 mod euclidean;
