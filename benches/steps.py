@@ -128,27 +128,42 @@ def linear(driver: Driver, shrink: int) -> Iterator[str]:
     yield row("the same", "`solve` with representatives", [same], training)
 
 
-def density(equation: Equation, dim: int, driver: Driver, shrink: int) -> Iterator[str]:
-    count, random = 2048 // shrink, np.random.default_rng(dim)
-    x = random.normal(size=(count, dim))
-    if equation == FOKKER_PLANCK:
-        target = [(np.array([1.2, 0.4]), 0.5**2 * np.eye(2)), (np.array([-0.9, -0.8]), 0.7**2 * np.eye(2))]
-    else:
-        root = random.normal(size=(dim, dim)) / math.sqrt(dim)
-        target = [(random.normal(size=dim), root @ root.T + 0.3 * np.eye(dim))]
-    options = [*driver.start(x, stats.norm.pdf(x).prod(1)), *driver.target(target)]
-    error = partial(step_error, x, driver.solve(equation, *options).positions)
-    race = race_solver(driver, equation, options, driver.evolve(equation, *options), error, guess=8)
-    label = f"Fokker-Planck step, d = {dim}, {count:,} particles"
-    yield row(label, "`solve`", [race], driver.training_seconds(equation))
+def race_density(driver: Driver, equation: Equation, x: Array, exact: Array, options: list[object]) -> str:
+    options = [*driver.start(x, stats.norm.pdf(x).prod(1)), *options]
+    ours = driver.evolve(equation, *options)
+    race = race_solver(driver, equation, options, ours, partial(step_error, x, exact), guess=8)
+    label = f"Fokker-Planck step, d = {x.shape[1]}, {len(x):,} particles"
+    return row(label, "`solve`", [race], driver.training_seconds(equation))
+
+
+def mixture(driver: Driver, shrink: int) -> Iterator[str]:
+    """`solve` has a sampling error, so the reference is its step on a cloud of which ours is a small part."""
+    count = 2048 // shrink
+    many = np.random.default_rng(2).normal(size=(32 * count, 2))
+    target = [(np.array([1.2, 0.4]), 0.5**2 * np.eye(2)), (np.array([-0.9, -0.8]), 0.7**2 * np.eye(2))]
+    options = driver.target(target)
+    exact = driver.solve(FOKKER_PLANCK, *driver.start(many, stats.norm.pdf(many).prod(1)), *options).positions
+    yield race_density(driver, FOKKER_PLANCK, many[:count], exact[:count], options)
+
+
+def gaussian(driver: Driver, shrink: int) -> Iterator[str]:
+    """From N(0, I), the exact step shifts and stretches each axis of the target's covariance on its own."""
+    dt, random = 0.05, np.random.default_rng(8)
+    x, mean, root = random.normal(size=(2048 // shrink, 8)), random.normal(size=8), random.normal(size=(8, 8))
+    covariance = root @ root.T / 8 + 0.3 * np.eye(8)
+    variances, axes = np.linalg.eigh(covariance)
+    stiffness = 1 + dt / variances
+    stretch = (1 + np.sqrt(1 + 4 * dt * stiffness)) / (2 * stiffness)
+    exact = (x @ axes * stretch + mean @ axes * (1 - 1 / stiffness)) @ axes.T
+    yield race_density(driver, GAUSSIAN_8, x, exact, [*driver.target([(mean, covariance)]), "--dt", dt])
 
 
 BENCHMARKS: dict[str, Callable[[Driver, int], Iterator[str]]] = {
     "aggregation": aggregation,
     "fused": fused,
     "linear": linear,
-    "density-2": partial(density, FOKKER_PLANCK, 2),
-    "density-8": partial(density, GAUSSIAN_8, 8),
+    "mixture": mixture,
+    "gaussian": gaussian,
 }
 
 
