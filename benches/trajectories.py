@@ -17,7 +17,9 @@ Point = tuple[str, str, float, float]
 STYLES = {
     "learned": ("#0072b2", "o-"),
     "learned, midpoint": ("#0072b2", "s--"),
-    "solve": ("#d55e00", "o-"),
+    "solve, 4 evaluations": ("#d55e00", "o-"),
+    "solve, 12 evaluations": ("#d55e00", "s--"),
+    "solve, 30 evaluations": ("#d55e00", "^:"),
     "RK23 on JAX": ("#009e73", "o-"),
     "RK45 on JAX": ("#009e73", "s--"),
     "grid": ("#cc79a7", "o-"),
@@ -37,10 +39,11 @@ def swarm(driver: Driver, count: int, p: float, q: float) -> Iterator[Point]:
     options = [*driver.start(x), *exponents(p, q)]
     for dt in 2.0, 1.0, 0.5, 0.125:
         steps, stepped = round(end / dt), [*options, "--dt", dt]
-        runs = {
-            "learned": driver.evolve(AGGREGATION, *stepped, steps=steps, repeats=1),
-            "solve": driver.solve(AGGREGATION, *stepped, "--max-evals", 4, steps=steps),
-        }
+        runs = {"learned": driver.evolve(AGGREGATION, *stepped, steps=steps, repeats=1)}
+        for budget in 4, 12:
+            runs[f"solve, {budget} evaluations"] = driver.solve(
+                AGGREGATION, *stepped, "--max-evals", budget, steps=steps
+            )
         yield from ((name, f"Δt = {dt}", run.seconds, error(run.positions)) for name, run in runs.items())
     for method in "RK23", "RK45":
         for tolerance in 1e-2, 1e-3, 1e-4:
@@ -76,7 +79,8 @@ def diffusion(driver: Driver, count: int) -> Iterator[Point]:
         for name, scheme in ("learned", "jko"), ("learned, midpoint", "midpoint"):
             yield point(name, size, driver.evolve(FOKKER_PLANCK, *options, "--scheme", scheme, steps=40, repeats=1))
         if size < count:
-            yield point("solve", size, driver.solve(FOKKER_PLANCK, *options, "--max-evals", 30, steps=40))
+            run = driver.solve(FOKKER_PLANCK, *options, "--max-evals", 30, steps=40)
+            yield point("solve, 30 evaluations", size, run)
     probes = sample(end, count)
     for nodes in 25, 50, 100, 200:
         start = time.perf_counter()
@@ -96,7 +100,7 @@ def main() -> None:
         (f"Aggregation, (0.9, 9), {count} particles", positions, swarm(driver, count, 0.9, 9)),
         ("Fokker-Planck in the plane", densities, diffusion(driver, count)),
     ]
-    figure = Figure(figsize=(12, 3.8), layout="constrained")
+    figure = Figure(figsize=(12, 4.6), layout="constrained")
     for axes, (title, measure, source) in zip(figure.subplots(1, 3), panels, strict=True):
         points = list(source)
         for name, (colour, marks) in STYLES.items():
@@ -107,7 +111,7 @@ def main() -> None:
                 axes.loglog([point[2] for point in curve], [point[3] for point in curve], marks, c=colour, label=name)
         axes.set(title=title, xlabel="seconds", ylabel=measure)
         axes.grid(alpha=0.25)
-        axes.legend()
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2, frameon=False)
     chosen.out.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(chosen.out)
 

@@ -220,7 +220,7 @@ fn a_surrogate_follows_a_large_cloud() {
     assert!(energy.surrogate(&small.0).unwrap().is_none());
     let surrogate = energy.surrogate(&stack(std::slice::from_ref(&start), &[(0.5, 3.0)]).0).unwrap().unwrap();
     let later = moved(&start, |x| x.iter_mut().for_each(|x| *x = 0.9 * x.sin()));
-    assert_close(&differentiate(&surrogate, &later, (0.5, 3.0)), &differentiate(&energy, &later, (0.5, 3.0)), 0.03);
+    assert_close(&differentiate(&surrogate, &later, (0.5, 3.0)), &differentiate(&energy, &later, (0.5, 3.0)), 0.01);
     assert!(surrogate.value(&small.0, &small.1).is_err());
 }
 

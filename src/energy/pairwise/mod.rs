@@ -23,9 +23,11 @@ use estimate::Estimate;
 
 /// A source with no more than this share of the mass is a tracer. It exerts no force, however far away it is.
 const MASSLESS: f64 = 1e-24;
-/// From this many particles on, an exact energy has a surrogate with this many cells.
+/// A cloud of this many particles has a surrogate. With cells of this many, it costs an eighth of the exact sum.
 const SURROGATE_FROM: usize = 2048;
-const SURROGATE_CELLS: usize = 64;
+const SURROGATE_CELL: usize = 16;
+/// More cells than this would be more accurate than the network that reads them.
+const MOST_SURROGATE_CELLS: usize = 1024;
 
 /// K(r), as the means to sum it.
 trait Kernel: Send + Sync {
@@ -114,12 +116,14 @@ struct Summation {
 }
 
 impl Summation {
+    fn count(self) -> Result<Option<usize>> {
+        let check = |count| limits::count("the number of representatives", count, limits::PARTICLES);
+        self.representatives.map(check).transpose()
+    }
+
     fn value(self, kernel: &dyn Kernel, cloud: &CloudBatch, params: &ParamBatch) -> Result<Tensor<1>> {
-        if let Some(count) = self.representatives {
-            limits::count("the number of representatives", count, limits::PARTICLES)?;
-            if cloud.positions.dims()[1] > count {
-                return Estimate::new(kernel, cloud, count)?.value(cloud, params);
-            }
+        if let Some(count) = self.count()?.filter(|&count| count < cloud.positions.dims()[1]) {
+            return Estimate::new(kernel, cloud, count)?.value(cloud, params);
         }
         let pairs = Pairs::within(cloud);
         let field = kernel.field(&pairs, params)?;
@@ -135,10 +139,12 @@ impl Summation {
     }
 
     fn surrogate<'a>(self, kernel: &'a dyn Kernel, cloud: &CloudBatch) -> Result<Option<Box<dyn Energy + 'a>>> {
-        let cheaper = self.representatives.is_none_or(|count| count >= 4 * SURROGATE_CELLS);
-        if cloud.positions.dims()[1] < SURROGATE_FROM || !cheaper {
+        let len = cloud.positions.dims()[1];
+        if len < SURROGATE_FROM {
             return Ok(None);
         }
-        Ok(Some(Box::new(Estimate::new(kernel, cloud, SURROGATE_CELLS)?)))
+        // A power of two gives cells of even size. An estimate gains too: its cells need not be found again.
+        let count = MOST_SURROGATE_CELLS.min(1 << (len / SURROGATE_CELL).ilog2());
+        Ok(Some(Box::new(Estimate::new(kernel, cloud, self.count()?.map_or(count, |own| own.min(count)))?)))
     }
 }
