@@ -91,7 +91,7 @@ def diffusion(driver: Driver, count: int) -> Iterator[Point]:
 def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--particles", type=int, default=2048)
-    parser.add_argument("--out", type=Path, default=ROOT / "docs/images/error-against-time.svg")
+    parser.add_argument("--out", type=Path, default=ROOT / "docs/pictures/error-against-time.png")
     chosen = parser.parse_args()
     driver, count = Driver(chosen.program, chosen.models), chosen.particles
     positions, densities = "relative error of the positions", "relative error of the density"
@@ -113,7 +113,7 @@ def main() -> None:
         axes.grid(alpha=0.25)
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2, frameon=False)
     chosen.out.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(chosen.out)
+    figure.savefig(chosen.out, dpi=110)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@
 //! |---|---|---|
 //! | `cpu` | this machine's cores | |
 //! | `cuda`, `cuda:N` | an NVIDIA card | `cuda` |
-//! | `wgpu`, `wgpu:N` | a Vulkan, Metal or DirectX adapter | `wgpu` |
+//! | `wgpu`, `wgpu:N` | a Vulkan, Metal, DirectX or OpenGL adapter | `wgpu` |
 //! | `ws://HOST:PORT`, `ws://HOST:PORT#N` | a device of a burn server | `remote` |
 //!
 //! The link to a server is neither encrypted nor authenticated. `docs/devices.md` says how to use it safely.
