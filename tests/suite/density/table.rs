@@ -1,7 +1,5 @@
 //! The tables of `docs/densities.md`, from the configurations in `examples/`.
 
-use std::time::Instant;
-
 use proxflow::check::reference::Barenblatt;
 use proxflow::config::{AnyNetwork, Config};
 use proxflow::rollout::{Guarded, Midpoint};
@@ -16,6 +14,12 @@ struct Run {
     milliseconds: f64,
 }
 
+/// User and system time of the process, which other load does not change. NaN outside Linux.
+fn cpu_milliseconds() -> f64 {
+    let Ok(status) = std::fs::read_to_string("/proc/self/stat") else { return f64::NAN };
+    status.split(' ').skip(13).take(2).map(|ticks| 10.0 * ticks.parse().unwrap_or(f64::NAN)).sum()
+}
+
 fn trained(name: &str, overrides: &[&str]) -> Result<(Config, AnyNetwork)> {
     let config = Config::load(format!("{}/examples/{name}.toml", env!("CARGO_MANIFEST_DIR")), overrides)?;
     let network = config.trainer()?.train()?;
@@ -26,12 +30,12 @@ fn run(config: &Config, operator: &dyn Operator, problem: Problem, tracers: Clou
     let objective = config.objective();
     let evolution = Evolution::new(&objective, operator, &[problem], &Device::flex())?;
     let mut evolution = evolution.rollout(Guarded(Midpoint)).with_tracers(&[tracers])?;
-    let (mut tracers, mut cuts, start) = (Vec::new(), 0, Instant::now());
+    let (mut tracers, mut cuts, start) = (Vec::new(), 0, cpu_milliseconds());
     for _ in 0..steps {
         cuts += usize::from(evolution.step()?[0].fraction < 1.0);
         tracers.extend(evolution.tracers()?);
     }
-    Ok(Run { tracers, cuts, milliseconds: start.elapsed().as_secs_f64() * 1e3 / steps as f64 })
+    Ok(Run { tracers, cuts, milliseconds: (cpu_milliseconds() - start) / steps as f64 })
 }
 
 /// Independent points, as users have them, picked from an evenly spread sample.
