@@ -10,9 +10,10 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
+from scipy import integrate, interpolate, optimize, sparse  # type: ignore[import-untyped, unused-ignore]
+from scipy.sparse.linalg import splu  # type: ignore[import-untyped, unused-ignore]
+
 from driver import Array, least_seconds
-from scipy import integrate, interpolate, optimize, sparse
-from scipy.sparse.linalg import splu
 
 # The energy of equally weighted points under the exponents p and q, and the force on each.
 Pairwise = Callable[[Array, float, float], tuple[float, Array]]
@@ -66,7 +67,7 @@ def keops() -> Pairwise:
     os.environ.setdefault("KEOPS_VERBOSE", "0")
     os.environ.setdefault("PYKEOPS_VERBOSE", "0")
     with contextlib.redirect_stdout(io.StringIO()):
-        from pykeops.numpy import Genred
+        from pykeops.numpy import Genred  # type: ignore[import-untyped, unused-ignore]
 
         log = "Log(SqDist(x, y) + tiny)"
         push, pull = f"Exp(a * {log})", f"Exp(b * {log})"

@@ -6,6 +6,7 @@ It needs GNU time: a child's own account of its peak memory starts from that of 
 import json
 
 import numpy as np
+
 from driver import LINEAR, Driver, arguments, exponents
 
 

@@ -9,6 +9,8 @@ from functools import cache, partial
 from statistics import median
 
 import numpy as np
+from scipy import stats  # type: ignore[import-untyped, unused-ignore]
+
 import rivals
 from driver import (
     AGGREGATION,
@@ -24,7 +26,6 @@ from driver import (
     exponents,
     least_seconds,
 )
-from scipy import stats
 
 # p, q and the corner opposite (-1, -1) of a uniform rectangle.
 SWARMS = [(0.5, 3.0, (1.0, 1.0)), (0.2, 1.7, (0.2, 0.9)), (0.8, 5.5, (0.6, -0.1))]

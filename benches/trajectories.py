@@ -6,10 +6,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
+from scipy import stats  # type: ignore[import-untyped, unused-ignore]
+
 import rivals
 from driver import AGGREGATION, FOKKER_PLANCK, ROOT, Array, Driver, Run, arguments, exponents
-from matplotlib.figure import Figure
-from scipy import stats
 
 # A method, its setting, its seconds and its error.
 Point = tuple[str, str, float, float]
