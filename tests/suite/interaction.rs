@@ -222,6 +222,9 @@ fn a_surrogate_follows_a_large_cloud() {
     let later = moved(&start, |x| x.iter_mut().for_each(|x| *x = 0.9 * x.sin()));
     assert_close(&differentiate(&surrogate, &later, (0.5, 3.0)), &differentiate(&energy, &later, (0.5, 3.0)), 0.01);
     assert!(surrogate.value(&small.0, &small.1).is_err());
+    // Centres of cells cannot stand in for a force that is unbounded at r = 0.
+    let is_exact = |pair| differentiate(&surrogate, &later, pair) == differentiate(&energy, &later, pair);
+    assert_eq!([(-0.1, 2.0), (-0.9, 1.0), (0.05, 2.0), (0.5, 3.0)].map(is_exact), [true, true, false, false]);
 }
 
 #[test]

@@ -5,7 +5,7 @@ use burn::tensor::Tensor;
 use super::cells::Cells;
 use super::{Field, Kernel, Pairs};
 use crate::tensor::total;
-use crate::{CloudBatch, Energy, Error, ParamBatch, Result};
+use crate::{CloudBatch, Error, ParamBatch, Result};
 
 /// ⟨ρ, Kν⟩ − ½⟨ν, Kν⟩, where ν follows the particles, and each particle stays in the cell that it started in.
 pub(super) struct Estimate<'a> {
@@ -17,10 +17,8 @@ impl<'a> Estimate<'a> {
     pub fn new(kernel: &'a dyn Kernel, cloud: &CloudBatch, count: usize) -> Result<Self> {
         Ok(Self { kernel, cells: Cells::new(&Pairs::within(cloud), count)? })
     }
-}
 
-impl Energy for Estimate<'_> {
-    fn value(&self, cloud: &CloudBatch, params: &ParamBatch) -> Result<Tensor<1>> {
+    pub fn value(&self, cloud: &CloudBatch, params: &ParamBatch) -> Result<Tensor<1>> {
         if !self.cells.fit(cloud.positions.dims()) {
             let why = format!("was not made for clouds of the shape {:?}", cloud.positions.dims());
             return Err(Error::invalid("the surrogate", why));

@@ -67,7 +67,8 @@ impl Units {
         let radius = (sources().map(|(point, weight)| square(point) * weight).sum::<f64>() / mass).sqrt();
         let points = sources().map(|(point, _)| point).chain(pairs.targets.chunks(pairs.dim));
         let reach = points.map(square).fold(0.0, f64::max).sqrt();
-        let length = if reach > 0.0 { radius.max(reach * 1e-9).log2().round().exp2() } else { 1.0 };
+        let size = if radius > 0.0 { radius.max(reach * 1e-9) } else { reach };
+        let length = if size > 0.0 { size.log2().round().exp2() } else { 1.0 };
         Self { span: 2.0 * reach / length, centre, mass, length }
     }
 

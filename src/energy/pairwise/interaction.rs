@@ -2,6 +2,7 @@
 
 use burn::tensor::Tensor;
 
+use super::surrogate::Surrogate;
 use super::{Field, Kernel, Pairs, Summation, packed, tiled};
 use crate::tensor::is_cpu;
 use crate::{CloudBatch, Energy, ParamBatch, Result};
@@ -64,6 +65,6 @@ impl<F: Fn(Tensor<3>, &ParamBatch) -> Result<Tensor<3>> + Send + Sync> Energy fo
     }
 
     fn surrogate(&self, cloud: &CloudBatch) -> Result<Option<Box<dyn Energy + '_>>> {
-        self.summation.surrogate(self, cloud)
+        Surrogate::of(self, self.summation, cloud)
     }
 }

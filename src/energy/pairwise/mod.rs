@@ -10,6 +10,7 @@ mod interaction;
 mod lanes;
 mod packed;
 mod power_law;
+mod surrogate;
 mod tiled;
 
 use burn::tensor::Tensor;
@@ -18,16 +19,11 @@ pub use interaction::Interaction;
 pub use power_law::{PowerLaw, Precision};
 
 use crate::tensor::{download, total, upload, with_gradient};
-use crate::{CloudBatch, Energy, ParamBatch, Result, limits};
+use crate::{CloudBatch, ParamBatch, Result, limits};
 use estimate::Estimate;
 
 /// A source with no more than this share of the mass is a tracer. It exerts no force, however far away it is.
 const MASSLESS: f64 = 1e-24;
-/// A cloud of this many particles has a surrogate. With cells of this many, it costs an eighth of the exact sum.
-const SURROGATE_FROM: usize = 2048;
-const SURROGATE_CELL: usize = 16;
-/// More cells than this would be more accurate than the network that reads them.
-const MOST_SURROGATE_CELLS: usize = 1024;
 
 /// K(r), as the means to sum it.
 trait Kernel: Send + Sync {
@@ -136,15 +132,5 @@ impl Summation {
             Some(count) => format!("{exact} with {count} representatives"),
             None => exact.to_owned(),
         }
-    }
-
-    fn surrogate<'a>(self, kernel: &'a dyn Kernel, cloud: &CloudBatch) -> Result<Option<Box<dyn Energy + 'a>>> {
-        let len = cloud.positions.dims()[1];
-        if len < SURROGATE_FROM {
-            return Ok(None);
-        }
-        // A power of two gives cells of even size. An estimate gains too: its cells need not be found again.
-        let count = MOST_SURROGATE_CELLS.min(1 << (len / SURROGATE_CELL).ilog2());
-        Ok(Some(Box::new(Estimate::new(kernel, cloud, self.count()?.map_or(count, |own| own.min(count)))?)))
     }
 }

@@ -2,6 +2,7 @@
 
 use burn::tensor::Tensor;
 
+use super::surrogate::Surrogate;
 use super::{Field, Kernel, Pairs, Summation, fused, tiled};
 use crate::tensor::{download, is_cpu};
 use crate::{CloudBatch, Energy, Error, ParamBatch, Result};
@@ -91,7 +92,7 @@ impl Energy for PowerLaw {
     }
 
     fn surrogate(&self, cloud: &CloudBatch) -> Result<Option<Box<dyn Energy + '_>>> {
-        self.summation.surrogate(self, cloud)
+        Surrogate::of(self, self.summation, cloud)
     }
 }
 
