@@ -60,7 +60,9 @@ fn main() -> Result<()> {
     for (name, energy) in ways {
         let (seconds, force) = measure(energy, &problem)?;
         let error = length(force - exact.clone()) / length(exact.clone());
-        println!("| {name} | {:.2} | {:.0} | {error:.0e} |", 1e3 * seconds, plain_seconds / seconds);
+        // `Jko` rounds the last bits of a force away, so a smaller difference means nothing.
+        let error = if error < 1e-10 { "< 1e-10".to_owned() } else { format!("{error:.0e}") };
+        println!("| {name} | {:.2} | {:.0} | {error} |", 1e3 * seconds, plain_seconds / seconds);
     }
     Ok(())
 }
