@@ -30,7 +30,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     io::check_output(&picture, &[])?;
 
     let objective = Jko::new(PowerLaw::new());
-    let network = Network::new(NetworkConfig::default().rounds(6).params(["p", "q"]), 0)?;
+    let network = Network::new(NetworkConfig::default().rounds(6), 0)?;
     let data = Evolving::new(swarm).trajectories(24);
     let mut trainer = Trainer::new(&objective, network, data, Settings::default().updates(1500).decay(0.6))?;
     let clock = Instant::now();

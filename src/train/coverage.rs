@@ -20,11 +20,13 @@ impl Coverage {
         self.ranges.iter().map(|(name, &(low, high))| (name.as_str(), low, high))
     }
 
-    /// One sentence for each quantity of `problems` that lies outside its range by over 5% of the range's width.
+    /// One sentence for each quantity of `problems` that lies outside its range by over 15% of the range's width.
+    ///
+    /// The margin is there because a sample's range falls short of its family's.
     pub fn warnings<S: State>(&self, problems: &ProblemBatch<S>) -> Result<Vec<String>> {
         let warning = |(name, values): (String, Vec<f64>)| {
             let &(low, high) = self.ranges.get(&name)?;
-            let margin = 0.05 * (high - low) + 1e-5 * high.abs();
+            let margin = 0.15 * (high - low) + 1e-5 * high.abs();
             let value = values.into_iter().find(|value| !(low - margin..=high + margin).contains(value))?;
             let [value, low, high] = [value, low, high].map(rounded);
             let seen = if low == high { format!("only {low}") } else { format!("{low} to {high}") };

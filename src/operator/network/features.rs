@@ -3,7 +3,7 @@
 //! The fields turn with the cloud, and the scalars do not, so the step is equivariant in any dimension. Fields are
 //! `[B, d, N]` here and scalars `[B, 1, 1]`, because the CPU back end is fast only along a long last axis.
 
-use burn::tensor::{DType, Tensor};
+use burn::tensor::{Bool, DType, Tensor};
 
 use crate::tensor::{TINY, indices, is_cpu};
 
@@ -17,7 +17,7 @@ pub(super) const FIELDS: usize = 8;
 const LEFT: [usize; PRODUCTS] = [0, 0, 0, 0, 0, 1, 1, 1, 1, 3, 3, 4, 2, 1];
 const RIGHT: [usize; PRODUCTS] = [0, 1, 3, 4, 5, 1, 2, 3, 4, 3, 4, 4, 2, 6];
 pub(super) const PRODUCTS: usize = 14;
-pub(super) const SCALARS: usize = PRODUCTS + 9;
+pub(super) const SCALARS: usize = PRODUCTS + 7;
 
 /// Means over a cloud's mass. It holds the weights, which sum to 1, as `[B, 1, N]`.
 pub(super) struct Measure(pub Tensor<3>);
@@ -27,6 +27,20 @@ pub(super) struct Measure(pub Tensor<3>);
 pub(super) struct Split {
     pub mean: Tensor<3>,
     pub rest: Tensor<3>,
+}
+
+impl Split {
+    pub fn whole(&self) -> Tensor<3> {
+        self.rest.clone() + self.mean.clone()
+    }
+
+    /// `other` for the problems that `chosen`, `[B, 1, 1]`, marks, and this field for the rest.
+    pub fn or(&self, chosen: &Tensor<3, Bool>, other: &Self) -> Self {
+        let pick = |ours: &Tensor<3>, theirs: &Tensor<3>| {
+            ours.clone().mask_where(chosen.clone().expand(ours.dims()), theirs.clone())
+        };
+        Self { mean: pick(&self.mean, &other.mean), rest: pick(&self.rest, &other.rest) }
+    }
 }
 
 impl Measure {
@@ -50,10 +64,18 @@ pub(super) struct Past {
     pub residual: Split,
 }
 
+impl Past {
+    /// Before the first round: no correction, and no change in `residual`.
+    pub fn none(residual: &Split) -> Self {
+        let correction = Split { mean: residual.mean.zeros_like(), rest: residual.rest.zeros_like() };
+        Self { correction, residual: residual.clone() }
+    }
+}
+
 pub(super) struct Features {
     /// `[B, FIELDS, d, n]` for each chunk of the points, `f32`.
     pub fields: Vec<Tensor<4>>,
-    /// `[B, SCALARS, 1]`, `f32`.
+    /// `[B, SCALARS, 1]`, `f32`. They have no units, so what is learned at one scale holds at any other.
     pub scalars: Tensor<3>,
     /// The natural length of the correction, apart from its mean.
     pub length: Tensor<3>,
@@ -64,12 +86,10 @@ pub(super) struct Features {
 }
 
 impl Features {
-    pub fn new(measure: &Measure, positions: Tensor<3>, residual: &Split, past: Option<&Past>, dt: Tensor<3>) -> Self {
+    pub fn new(measure: &Measure, positions: Tensor<3>, residual: &Split, past: Past) -> Self {
         let centred = measure.split(positions).rest;
         let (radius, size) = (measure.length(&centred), measure.length(&residual.rest));
-        let still = || Split { mean: residual.mean.zeros_like(), rest: residual.rest.zeros_like() };
-        let (last, before) =
-            past.map_or_else(|| (still(), residual.clone()), |p| (p.correction.clone(), p.residual.clone()));
+        let Past { correction: last, residual: before } = past;
         let fall = before.rest.clone() - residual.rest.clone();
         let (last_size, fall_size) = (measure.length(&last.rest), measure.length(&fall));
 
@@ -90,15 +110,13 @@ impl Features {
         let unit = |field: Tensor<3>, size: &Tensor<3>| (field / size.clone()).cast(DType::F32).clamp(-1e3, 1e3);
         let given = [(centred, &radius), (residual.rest.clone(), &size), (last.rest, &last_size), (fall, &fall_size)];
         let (fields, means, moments) = fields(given.map(|(field, size)| unit(field, size)), measure);
-        let moments = moments.cast(dt.dtype());
+        let moments = moments.cast(size.dtype());
         let ratios = [
             size.clone() / radius.clone(),
             last_size / length.clone(),
             size.clone() / measure.length(&before.rest),
             compliance,
             mean_compliance,
-            radius.clamp_max(1.0),
-            dt,
         ];
         // Beyond these bounds nothing changes for the step, and the layers would only extrapolate.
         let logs = Tensor::cat(ratios.into_iter().chain([moments]).collect(), 1).clamp(1e-4, 50.0).log();

@@ -4,6 +4,7 @@ mod density;
 mod features;
 mod fits;
 mod points;
+mod reader;
 
 use burn::tensor::{DType, Tensor};
 use serde::{Deserialize, Serialize};
@@ -27,7 +28,8 @@ pub struct NetworkConfig {
     /// The most local functions in the potential of a step that carries a density. With 0 the step is affine. A cloud
     /// gets at most one for every six points. 160 by default.
     pub centres: usize,
-    /// The scalar parameters that the network sees by name. It feels all parameters through the energy anyway.
+    /// The scalar parameters that the network sees by name. It feels all parameters through the energy anyway, and
+    /// does better beyond their range in training if it sees none.
     pub params: Vec<String>,
     /// Whether the network reads the energy. Without, it must learn the step from the points and `params` alone,
     /// which is far less accurate, and it refuses clouds that carry a density. True by default.

@@ -1,10 +1,11 @@
 //! The network's head for clouds with no density. Each round mixes a few vector fields, with gains for each point.
 
 use burn::tensor::activation::relu;
-use burn::tensor::{DType, Tensor};
+use burn::tensor::{Bool, DType, Tensor};
 
 use super::NetworkConfig;
 use super::features::{FIELDS, Features, Measure, PRODUCTS, Past, SCALARS, Split, products, squash};
+use super::reader::Reader;
 use crate::objective::Displacement;
 use crate::operator::Query;
 use crate::operator::layers::{Dense, Weights};
@@ -17,8 +18,7 @@ const ENOUGH: f64 = 2e-3;
 #[derive(Clone, Debug)]
 pub(super) struct PointHead {
     rounds: Vec<Round>,
-    params: Vec<String>,
-    reads_energy: bool,
+    config: NetworkConfig,
 }
 
 /// Two layers read the cloud's scalars and steer two layers that read each point.
@@ -37,93 +37,109 @@ struct Progress {
     measure: Measure,
     positions: Tensor<3>,
     step: Tensor<3>,
+    residual: Split,
     past: Option<Past>,
     params: Vec<Tensor<3>>,
 }
 
 impl PointHead {
     pub fn new(config: &NetworkConfig, weights: &mut Weights, random: &mut Random) -> Self {
-        let width = config.width;
+        let (width, units) = (config.width, if config.reads_energy { 0 } else { 2 });
         let mut dense = |inputs: usize, outputs: usize, gain: f64| weights.dense(inputs, outputs, gain, random);
         let round = |_| Round {
-            cloud: [dense(SCALARS + config.params.len(), width, 1.4), dense(width, width, 1.4)],
+            cloud: [dense(SCALARS + config.params.len() + units, width, 1.4), dense(width, width, 1.4)],
             steer: dense(width, width, 0.5),
             overall: dense(width, FIELDS + 2, 0.0),
             point: [dense(PRODUCTS, width, 1.0), dense(width, width, 1.0)],
             gains: dense(width, FIELDS, 0.0),
         };
         let rounds = (0..config.rounds).map(round).collect();
-        Self { rounds, params: config.params.clone(), reads_energy: config.reads_energy }
+        Self { rounds, config: config.clone() }
     }
 
     /// The displacement, `[B, N, d]`.
     pub fn step(&self, weights: &Weights, query: &Query) -> Result<Tensor<3>> {
         let mut progress = self.start(query)?;
-        let mut residual = self.first_residual(query)?;
-        let reader = (self.reads_energy && self.rounds.len() > 1).then(|| Reader::new(query)).transpose()?;
+        let reader = (self.config.reads_energy && self.rounds.len() > 1).then(|| Reader::new(query)).transpose()?;
         for (index, round) in self.rounds.iter().enumerate() {
             if let Some(reader) = reader.as_ref().filter(|_| index > 0) {
-                residual = reader.residual(query, &progress)?;
+                let residual = reader.residual(query, &progress.measure, &progress.step)?;
+                progress.learn(residual);
             }
-            progress.advance(round, weights, residual.clone(), query);
+            progress.advance(round, weights);
         }
         Ok(transposed(progress.step))
     }
 
     pub fn loss(&self, weights: &Weights, query: &Query) -> Result<Tensor<1>> {
         let (problem, masses) = (&query.problem, query.problem.state.weights());
-        let mut progress = self.start(query)?;
-        let mut residual = query.evaluation()?.force.clone() * problem.dt.clone();
-        let mut gain = total(problem.dt.zeros_like());
-        let mut loss = gain.clone();
         let square = |field: &Tensor<3>| problem.state.integrate(field.clone().square()) + TINY;
+        let mut progress = self.start(query)?;
+        // ℓ less that of standing still, and the squared residual, where the round starts.
+        let mut gain = total(problem.dt.zeros_like());
+        let mut size = square(&(query.evaluation()?.force.clone() * problem.dt.clone()));
+        let mut loss = gain.clone();
         for round in &self.rounds {
-            let seen = if self.reads_energy { residual.clone() } else { self.first_residual(query)? };
-            progress.step = progress.step.inner();
-            let promise = total(progress.advance(round, weights, seen, query)) * problem.state.mass();
+            let promise = total(progress.advance(round, weights)) * problem.state.mass();
             let step = Displacement::new(transposed(progress.step.clone()));
             let landing = query.landing(&step)?;
             let (new_gain, left) = (query.gain(&step, &landing)?, query.objective.residual(problem, &step, &landing)?);
+            let (change, new_size) = (new_gain.clone() - gain.clone(), square(&left));
             // An overshoot into a stiff wall has a huge slope, which would drown the rest of the batch.
-            let overshoot = (square(&left) / square(&residual)).sqrt().clamp_min(1.0);
-            let change = new_gain.clone() - gain;
+            let overshoot = (new_size.clone() / size.clone()).sqrt().clamp_min(1.0);
             let floor = square(&step.vectors.clone().inner()) * ENOUGH.powi(2);
             let scale = (promise * overshoot).max_pair(-change.clone()) + floor + TINY;
             loss = loss + with_gradient(change, step.vectors, left.clone() * masses.clone() * -2) / scale;
-            (gain, residual) = (new_gain, left);
+
+            progress.step = progress.step.inner();
+            (gain, size) = if self.config.reads_energy {
+                let undone = progress.learn(left).reshape([problem.len()]);
+                (new_gain.mask_where(undone.clone(), gain), new_size.mask_where(undone, size))
+            } else {
+                (new_gain, new_size)
+            };
         }
         Ok(loss / self.rounds.len() as f64)
     }
 
     fn start(&self, query: &Query) -> Result<Progress> {
-        let (cloud, params) = (&query.problem.state, &query.problem.params);
-        let positions = transposed(cloud.positions());
-        let param = |name: &String| Ok(params.scalar(name)?.asinh().cast(DType::F32));
-        Ok(Progress {
-            measure: Measure(transposed(cloud.weights()) / per_problem(cloud.mass())),
-            step: positions.zeros_like(),
-            positions,
-            past: None,
-            params: self.params.iter().map(param).collect::<Result<_>>()?,
-        })
-    }
-
-    /// Δt·F. A network that does not read the energy gets the positions in its place, which set only its scale.
-    fn first_residual(&self, query: &Query) -> Result<Tensor<3>> {
-        let cloud = &query.problem.state;
-        let field =
-            if self.reads_energy { query.evaluation()?.force.clone() } else { cloud.positions() - cloud.mean() };
-        Ok(field * query.problem.dt.clone())
+        let (cloud, dt) = (&query.problem.state, query.problem.dt.clone());
+        let mut params = self.config.read_params(&query.problem.params)?;
+        let force = if self.config.reads_energy {
+            query.evaluation()?.force.clone()
+        } else {
+            // The positions stand in for the force, and set only the step's scale. So the units must be told.
+            params.extend([per_problem(cloud.radius()), dt.clone()].map(|size| size.asinh().cast(DType::F32)));
+            cloud.positions() - cloud.mean()
+        };
+        let measure = Measure(transposed(cloud.weights()) / per_problem(cloud.mass()));
+        let (positions, residual) = (transposed(cloud.positions()), measure.split(transposed(force * dt)));
+        Ok(Progress { measure, step: positions.zeros_like(), positions, residual, past: None, params })
     }
 }
 
 impl Progress {
-    /// Adds one round's correction to the step, and returns what a correction of natural length would gain.
-    fn advance(&mut self, round: &Round, weights: &Weights, residual: Tensor<3>, query: &Query) -> Tensor<3> {
+    /// Takes in the residual, `[B, N, d]`, after the last correction. Returns where that was undone, `[B, 1, 1]`.
+    ///
+    /// A correction is undone if the slopes at its two ends say that it raised ℓ. What it showed of the stiffness stays.
+    fn learn(&mut self, residual: Tensor<3>) -> Tensor<3, Bool> {
         let residual = self.measure.split(transposed(residual));
-        let moved = self.positions.clone() + self.step.clone().inner();
+        let Past { correction, residual: before } = self.past.take().unwrap_or_else(|| Past::none(&residual));
+        let whole = correction.whole();
+        let undone = self.measure.dot(&whole, &(residual.whole() + before.whole())).lower_scalar(0.0);
+        let sign = undone.clone().float().cast(whole.dtype());
+        self.step = self.step.clone() - whole * sign.clone();
+        let [mean, rest] = [correction.mean, correction.rest].map(|part| part * (1.0 - sign.clone() * 2));
+        self.past = Some(Past { correction: Split { mean, rest }, residual: before.or(&undone, &residual) });
+        self.residual = residual.or(&undone, &before);
+        undone
+    }
+
+    /// Adds one round's correction to the step, and returns what a correction of natural length would gain.
+    fn advance(&mut self, round: &Round, weights: &Weights) -> Tensor<3> {
+        let past = self.past.take().unwrap_or_else(|| Past::none(&self.residual));
         let features =
-            Features::new(&self.measure, moved, &residual, self.past.take().as_ref(), query.problem.dt.clone());
+            Features::new(&self.measure, self.positions.clone() + self.step.clone().inner(), &self.residual, past);
 
         let scalars = Tensor::cat([features.scalars].into_iter().chain(self.params.clone()).collect(), 1);
         let context = round.cloud.iter().fold(scalars, |input, layer| relu(layer.apply(weights, input)));
@@ -141,35 +157,10 @@ impl Progress {
         let rest = self.measure.split(precise(mixed)).rest * length;
         let mean = features.shift * precise(overall.narrow(1, FIELDS + 1, 1));
         self.step = self.step.clone() + rest.clone() + mean.clone();
-        self.past = Some(Past { correction: Split { mean: mean.inner(), rest: rest.inner() }, residual });
+        self.past = Some(Past {
+            correction: Split { mean: mean.inner(), rest: rest.inner() },
+            residual: self.residual.clone(),
+        });
         features.promise
-    }
-}
-
-/// Reads the residual between rounds, from the energy's surrogate if it has one.
-struct Reader<'a> {
-    /// The surrogate, and the residual that it misses where the step starts.
-    cheap: Option<(crate::objective::Surrogate<'a, crate::CloudBatch>, Tensor<3>)>,
-}
-
-impl<'a> Reader<'a> {
-    fn new(query: &Query<'a>) -> Result<Self> {
-        let problem = &query.problem;
-        let Some(cheap) = query.objective.surrogate(&problem.state)? else { return Ok(Self { cheap: None }) };
-        let missed = query.evaluation()?.force.clone() - cheap.evaluate(&problem.state, &problem.params)?.force;
-        Ok(Self { cheap: Some((cheap, missed * problem.dt.clone())) })
-    }
-
-    fn residual(&self, query: &Query, progress: &Progress) -> Result<Tensor<3>> {
-        let (problem, moved) = (&query.problem, progress.step.clone().inner());
-        let step = Displacement::new(transposed(moved.clone()));
-        let Some((cheap, missed)) = &self.cheap else {
-            return query.objective.residual(problem, &step, &query.landing(&step)?);
-        };
-        let landing = cheap.evaluate(&cheap.advance(&problem.state, &step)?, &problem.params)?;
-        // What the surrogate missed at the start still holds after a short step, and not after a long one.
-        let distance = progress.measure.length(&moved) / (per_problem(problem.state.radius()) + TINY);
-        let trust = ((distance * 3).powi_scalar(4) + 1.0).recip();
-        Ok(cheap.residual(problem, &step, &landing)? + missed.clone() * trust)
     }
 }
