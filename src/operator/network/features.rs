@@ -13,6 +13,7 @@ const DEVICE_CHUNK: usize = 1 << 18;
 /// In order: position z, residual u, u's affine part, the last correction, the fall in the residual that it brought,
 /// C z for the covariance C, C u, and u's radial part.
 pub(super) const FIELDS: usize = 8;
+const AFFINE: usize = 2;
 /// The pairs of fields whose dot products the network reads, at each point and as means.
 const LEFT: [usize; PRODUCTS] = [0, 0, 0, 0, 0, 1, 1, 1, 1, 3, 3, 4, 2, 1];
 const RIGHT: [usize; PRODUCTS] = [0, 1, 3, 4, 5, 1, 2, 3, 4, 3, 4, 4, 2, 6];
@@ -53,6 +54,13 @@ impl Measure {
         (left.clone() * right.clone() * self.0.clone()).sum_dim(2).sum_dim(1)
     }
 
+    /// `field`, shortened smoothly so that its length stays below `bound`.
+    pub fn capped(&self, field: Tensor<3>, bound: Tensor<3>) -> Tensor<3> {
+        let ratio = self.length(&field) / bound;
+        let (above, below) = (ratio.clone().clamp_min(1.0), ratio.clamp_max(1.0));
+        field / (above.clone() * (above.recip().square().square() + below.square().square()).sqrt().sqrt())
+    }
+
     pub fn length(&self, field: &Tensor<3>) -> Tensor<3> {
         (self.dot(field, field) + TINY).sqrt()
     }
@@ -77,6 +85,10 @@ pub(super) struct Features {
     pub fields: Vec<Tensor<4>>,
     /// `[B, SCALARS, 1]`, `f32`. They have no units, so what is learned at one scale holds at any other.
     pub scalars: Tensor<3>,
+    /// The affine part of the residual, `[B, d, N]`.
+    pub affine: Tensor<3>,
+    /// The furthest that one correction may go.
+    pub room: Tensor<3>,
     /// The natural length of the correction, apart from its mean.
     pub length: Tensor<3>,
     /// The natural correction of the mean, `[B, d, 1]`.
@@ -96,8 +108,9 @@ impl Features {
         // The last round measured how far a correction must go for each unit of residual that it removes.
         let compliance = secant(measure.dot(&last.rest, &fall), fall_size.clone().square());
         // A stiff contraction cannot go further than the cloud is wide. An expansion can.
-        let room = radius.clone() + (measure.dot(&residual.rest, &centred) / radius.clone()).clamp_min(0.0);
-        let length = saturate(compliance.clone() * size.clone(), room);
+        let outward = (measure.dot(&residual.rest, &centred) / radius.clone()).clamp_min(0.0);
+        let length = saturate(compliance.clone() * size.clone(), radius.clone() + outward.clone());
+        let room = radius.clone() + outward * 1e3;
 
         let mean_fall = before.mean - residual.mean.clone();
         // Where forces sum to zero the means are rounding alone, so a small fall defers to the rest of the cloud.
@@ -111,6 +124,8 @@ impl Features {
         let given = [(centred, &radius), (residual.rest.clone(), &size), (last.rest, &last_size), (fall, &fall_size)];
         let (fields, means, moments) = fields(given.map(|(field, size)| unit(field, size)), measure);
         let moments = moments.cast(size.dtype());
+        let affine = fields.iter().map(|chunk| chunk.clone().narrow(1, AFFINE, 1).squeeze_dim::<3>(1));
+        let affine = Tensor::cat(affine.collect(), 2).cast(size.dtype()) * size.clone();
         let ratios = [
             size.clone() / radius.clone(),
             last_size / length.clone(),
@@ -123,6 +138,8 @@ impl Features {
         Self {
             scalars: Tensor::cat(vec![means, squash(logs / 2, 4.0).cast(DType::F32)], 1),
             fields,
+            affine,
+            room,
             shift: residual.mean.clone() * (reach.clone() / pull.clone()),
             promise: size * length.clone() + pull * reach,
             length,

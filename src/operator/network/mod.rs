@@ -5,6 +5,7 @@ mod features;
 mod fits;
 mod points;
 mod reader;
+mod trust;
 
 use burn::tensor::{DType, Tensor};
 use serde::{Deserialize, Serialize};

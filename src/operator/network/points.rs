@@ -6,6 +6,7 @@ use burn::tensor::{Bool, DType, Tensor};
 use super::NetworkConfig;
 use super::features::{FIELDS, Features, Measure, PRODUCTS, Past, SCALARS, Split, products, squash};
 use super::reader::Reader;
+use super::trust::Trust;
 use crate::objective::Displacement;
 use crate::operator::Query;
 use crate::operator::layers::{Dense, Weights};
@@ -39,6 +40,7 @@ struct Progress {
     step: Tensor<3>,
     residual: Split,
     past: Option<Past>,
+    trust: Trust,
     params: Vec<Tensor<3>>,
 }
 
@@ -114,7 +116,8 @@ impl PointHead {
         };
         let measure = Measure(transposed(cloud.weights()) / per_problem(cloud.mass()));
         let (positions, residual) = (transposed(cloud.positions()), measure.split(transposed(force * dt)));
-        Ok(Progress { measure, step: positions.zeros_like(), positions, residual, past: None, params })
+        let trust = Trust::new(&query.problem.dt);
+        Ok(Progress { measure, step: positions.zeros_like(), positions, residual, past: None, trust, params })
     }
 }
 
@@ -128,8 +131,9 @@ impl Progress {
         let whole = correction.whole();
         let undone = self.measure.dot(&whole, &(residual.whole() + before.whole())).lower_scalar(0.0);
         let sign = undone.clone().float().cast(whole.dtype());
+        self.trust.update(&sign, self.measure.length(&whole));
         self.step = self.step.clone() - whole * sign.clone();
-        let [mean, rest] = [correction.mean, correction.rest].map(|part| part * (1.0 - sign.clone() * 2));
+        let [mean, rest] = [correction.mean, correction.rest].map(|part| part * (sign.clone() * -2 + 1.0));
         self.past = Some(Past { correction: Split { mean, rest }, residual: before.or(&undone, &residual) });
         self.residual = residual.or(&undone, &before);
         undone
@@ -154,7 +158,8 @@ impl Progress {
 
         let precise = |tensor: Tensor<3>| tensor.cast(self.step.dtype());
         let length = features.length * precise(squash(overall.clone().narrow(1, FIELDS, 1), 4.0).exp());
-        let rest = self.measure.split(precise(mixed)).rest * length;
+        let learned = self.measure.split(precise(mixed)).rest * length;
+        let rest = self.trust.correction(&self.measure, learned, features.affine, features.room);
         let mean = features.shift * precise(overall.narrow(1, FIELDS + 1, 1));
         self.step = self.step.clone() + rest.clone() + mean.clone();
         self.past = Some(Past {
