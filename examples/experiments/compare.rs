@@ -36,7 +36,7 @@ pub fn stop_rules(lab: &Lab, recipe: Recipe) -> Outcome {
 pub fn networks(lab: &Lab) -> Outcome {
     let arms = [
         ("default network", Network::Default, ""),
-        ("without the energy", Network::Default, "network.reads_energy=false"),
+        ("without the energy", Network::Default, "network.reads_energy=false network.params=['p','q']"),
         ("transformer", Network::Transformer, ""),
     ];
     compare(lab, Recipe::Aggregation, &arms)
