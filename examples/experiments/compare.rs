@@ -18,7 +18,8 @@ use crate::{Outcome, meter};
 const SECONDS: f64 = 15.0;
 /// The same for every arm. The reference needs the exact determinant.
 const AGGREGATION: &str = "data.guard=false train.warm_up=0 starts.particles=64";
-const POROUS: &str = "data.guard=false train.warm_up=0 problem.determinant=exact problem.dt_range=0.0005 data.steps=40";
+const POROUS: &str = "data.guard=false train.warm_up=0 problem.determinant=exact problem.dt_range=0.0005 \
+    data.trajectories=4 data.steps=40 train.inner_updates=50";
 
 /// A name, the network, and the keys that set it apart.
 type Arm = (&'static str, Network, &'static str);

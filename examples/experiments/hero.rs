@@ -13,7 +13,7 @@ use crate::table::{Table, fixed, length};
 use crate::{Outcome, draw};
 
 const BUMPS: Parts = &[([-0.75, -0.45], 0.3), ([0.75, -0.4], 0.32), ([0.0, 0.8], 0.3)];
-const COLORS: &str = "density over its peak (swarms: 1 for a start at the centre)";
+const COLORS: &str = "density / its peak (swarms: how central the start)";
 
 pub fn run(lab: &Lab) -> Outcome {
     let (len, random) = (lab.size(2000, 64), &mut Random::new(10));
@@ -25,7 +25,7 @@ pub fn run(lab: &Lab) -> Outcome {
     let split = Problem::new(standard, fokker_planck::DT).with_params(target);
     let rows = [
         ("swarm: ring", Recipe::Aggregation, star, 1.05, [0, 1, 2, 3, 4, 6, 10, 20]),
-        ("swarm: clusters", Recipe::Aggregation, square, 0.75, [0, 1, 2, 6, 12, 15, 18, 22]),
+        ("swarm: clusters", Recipe::Aggregation, square, 0.75, [0, 1, 2, 8, 16, 19, 22, 25]),
         ("porous medium", Recipe::Bumps, bumps, 2.2, [0, 4, 10, 20, 40, 70, 110, 160]),
         ("Fokker-Planck", Recipe::FokkerPlanck, split, 3.1, [0, 1, 2, 4, 7, 11, 18, 50]),
     ];

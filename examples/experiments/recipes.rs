@@ -30,9 +30,11 @@ const SMALL: &str = "network.width=32 network.heads=2 starts.particles=64 train.
 const SMALL_SINGLE: &str = "network.width=64 starts.particles=256 train.batch=0 train.micro_batch=5 train.warm_up=0 \
     train.stop_every=1 train.schedule={kind='cosine',peak=1e-3,end=1e-5,ramp=20}";
 const SMALL_AGGREGATION: &str = "data.trajectories=8 network.output_scale=0.3 train.decay=0.9 train.weight_decay=0";
-const SMALL_POROUS: &str = "starts.landmarks=4 network.output_scale=0.05 train.decay=0.97 train.updates=5000";
+/// With a density, a comparison of the losses costs as much as new data, so these simply renew the data often.
+const SMALL_POROUS: &str =
+    "starts.landmarks=4 network.output_scale=0.05 train.decay=0.97 train.updates=5000 train.inner_updates=10";
 const SMALL_FOKKER_PLANCK: &str = "target.samples=64 network.output_scale=0.3 data.trajectories=6 train.decay=0.93 \
-    train.updates=7000";
+    train.updates=7000 train.inner_updates=10";
 
 impl Recipe {
     pub fn name(self) -> String {

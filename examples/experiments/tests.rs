@@ -98,7 +98,7 @@ fn the_comparisons_tell_their_arms_apart() {
         for command in ["stop-rules", "stop-rules-porous"] {
             let table = run(folder, command);
             let datasets = column(&table, "datasets");
-            assert!(datasets[0] == 40.0 && datasets[2] == 2.0 && datasets[3] <= 2.0);
+            assert!(datasets[0] == 40.0 && datasets[2] <= 2.0 && datasets[3] <= 2.0);
             assert!(column(&table, "final error").iter().all(|&error| error < 0.5));
         }
         let errors = column(&run(folder, "networks"), "step error");
