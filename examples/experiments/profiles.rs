@@ -61,5 +61,7 @@ fn rates(trained: &Trained, cloud: &Cloud) -> Result<Vec<f64>> {
     let step = trained.network.propose(&Query::new(&trained.objective, problems))?.displacement;
     let entries = step.jacobian.ok_or(Error::MissingDensity)?.try_into_vec_as::<f64>();
     let (entries, dim) = (entries.map_err(|cause| Error::Device(cause.to_string()))?, cloud.dim());
-    Ok(entries.chunks(dim * dim).map(|matrix| matrix.iter().step_by(dim + 1).sum::<f64>() / DT).collect())
+    // An affine step gives one matrix for all particles.
+    let matrices = entries.chunks(dim * dim).cycle().take(cloud.len());
+    Ok(matrices.map(|matrix| matrix.iter().step_by(dim + 1).sum::<f64>() / DT).collect())
 }
