@@ -34,7 +34,7 @@ const SMALL_AGGREGATION: &str = "data.trajectories=8 network.output_scale=0.3 tr
 const SMALL_POROUS: &str =
     "starts.landmarks=4 network.output_scale=0.05 train.decay=0.97 train.updates=5000 train.inner_updates=10";
 const SMALL_FOKKER_PLANCK: &str = "target.samples=64 network.output_scale=0.3 data.trajectories=6 train.decay=0.93 \
-    train.updates=7000 train.inner_updates=10";
+    train.updates=2000 train.inner_updates=10";
 
 impl Recipe {
     pub fn name(self) -> String {
