@@ -43,7 +43,7 @@ impl<'a, S: State> Query<'a, S> {
     }
 
     /// ℓ(`step`) − ℓ(0), `[B]`, from the evaluation where it lands. It is negative for a step worth taking.
-    pub fn gain(&self, step: &Displacement, landing: &Evaluation) -> Result<Tensor<1>> {
+    pub fn loss_change(&self, step: &Displacement, landing: &Evaluation) -> Result<Tensor<1>> {
         let rise = landing.energy.clone() - self.evaluation()?.energy.clone();
         Ok(self.objective.cost(&self.problem.state, &step.detached())? + total(self.problem.dt.clone()) * rise * 2)
     }

@@ -27,7 +27,7 @@ impl<S: State, R: Rollout<S>> Rollout<S> for Guarded<R> {
         loop {
             let step = &trial.displacement;
             let landing = trial.landing.take().map_or_else(|| query.landing(step), Ok)?;
-            let gains = download(query.gain(step, &landing)?)?;
+            let gains = download(query.loss_change(step, &landing)?)?;
             let folds = query.objective.folds(step).map(download).transpose()?;
             let passes = |at: usize| {
                 let sound = gains[at].is_finite() && folds.as_ref().is_none_or(|folds| folds[at] == 0.0);

@@ -85,7 +85,8 @@ impl PointHead {
             let promise = total(progress.advance(round, weights)) * problem.state.mass();
             let step = Displacement::new(transposed(progress.step.clone()));
             let landing = query.landing(&step)?;
-            let (new_gain, left) = (query.gain(&step, &landing)?, query.objective.residual(problem, &step, &landing)?);
+            let (new_gain, left) =
+                (query.loss_change(&step, &landing)?, query.objective.residual(problem, &step, &landing)?);
             let (change, new_size) = (new_gain.clone() - gain.clone(), square(&left));
             // An overshoot into a stiff wall has a huge slope, which would drown the rest of the batch.
             let overshoot = (new_size.clone() / size.clone()).sqrt().clamp_min(1.0);

@@ -172,7 +172,7 @@ impl<'a, S: State> Search<'a, S> {
 
     fn point(&self, step: Tensor<3>, landing: Evaluation) -> Result<Point> {
         let displacement = Displacement::new(step.clone());
-        let gain = download(self.query.gain(&displacement, &landing)?)?[0];
+        let gain = download(self.query.loss_change(&displacement, &landing)?)?[0];
         let residual = self.query.objective.residual(&self.query.problem, &displacement, &landing)?;
         Ok(Point { step, landing, residual, gain })
     }

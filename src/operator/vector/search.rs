@@ -54,7 +54,7 @@ impl<'a> Search<'a> {
     pub fn read(&mut self) -> Result<()> {
         let landing = self.query.landing(&self.step)?;
         self.residual = self.query.objective.residual(&self.query.problem, &self.step, &landing)?;
-        self.gain = self.query.gain(&self.step, &landing)?;
+        self.gain = self.query.loss_change(&self.step, &landing)?;
         self.energy = landing.energy;
         Ok(())
     }
