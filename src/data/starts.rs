@@ -24,14 +24,17 @@ pub fn triangle(corners: [[f64; 2]; 3], len: usize, random: &mut Random) -> Resu
     from_unit_cube(len, 2, 2, random, |unit| in_triangle(corners, unit[0], unit[1]))
 }
 
-/// With equal odds, a rectangle or a triangle whose corners are uniform in [−`reach`, `reach`]².
+/// With equal odds, a rectangle or a triangle placed at random in [−`reach`, `reach`]².
+///
+/// The rectangle's sides are uniform up to the whole width. The triangle's corners are uniform.
 pub fn rectangle_or_triangle(reach: f64, len: usize, random: &mut Random) -> Result<Cloud> {
     let reach = positive("the reach", reach)?;
-    let corners = [(); 3].map(|()| [(); 2].map(|()| random.uniform(-reach, reach)));
-    match random.index(2) {
-        0 => rectangle(&corners[0], &corners[1], len, random),
-        _ => triangle(corners, len, random),
+    if random.index(2) == 0 {
+        return triangle([(); 3].map(|()| [(); 2].map(|()| random.uniform(-reach, reach))), len, random);
     }
+    let sides = [(); 2].map(|()| random.uniform(0.0, 2.0 * reach));
+    let lower = sides.map(|side| random.uniform(-reach, reach - side));
+    rectangle(&lower, &[lower[0] + sides[0], lower[1] + sides[1]], len, random)
 }
 
 /// Uniform on a star about the origin, with `arms` tips at the radius `outer` and notches at the radius `inner`.

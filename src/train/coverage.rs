@@ -54,7 +54,11 @@ fn quantities<S: State>(problems: &ProblemBatch<S>) -> Result<Vec<(String, Vec<f
     all.map(|(name, value)| Ok((name, download(value)?))).collect()
 }
 
-/// To three significant digits.
-fn rounded(value: f64) -> f64 {
-    format!("{value:.2e}").parse().unwrap_or(value)
+/// To three significant digits, with an exponent if it is very small or large.
+fn rounded(value: f64) -> String {
+    let short = format!("{value:.2e}");
+    match short.parse::<f64>() {
+        Ok(plain) if plain == 0.0 || (1e-4..1e6).contains(&plain.abs()) => plain.to_string(),
+        _ => short,
+    }
 }
