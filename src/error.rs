@@ -54,6 +54,18 @@ pub enum Error {
         /// How many particles lie in the fold.
         points: usize,
     },
+    /// The energy falls without bound, so the step has no solution.
+    #[error(
+        "the flow blows up at step {step}: its energy would fall from {before:.3e} to {after:.3e}, and on without bound"
+    )]
+    BlowUp {
+        /// The step, counted from 1.
+        step: usize,
+        /// The energy before the step.
+        before: f64,
+        /// The energy where the operator stopped.
+        after: f64,
+    },
     /// An input file is missing, ambiguous or damaged.
     #[error("{}{}: {cause}", path.display(), line.map(|line| format!(", line {line}")).unwrap_or_default())]
     File {
@@ -101,7 +113,10 @@ impl Error {
 
     /// Whether the caller's input is at fault, and not the computation or the machine.
     pub fn is_bad_input(&self) -> bool {
-        !matches!(self, Self::NotFinite { .. } | Self::Fold { .. } | Self::Write { .. } | Self::Device(_))
+        !matches!(
+            self,
+            Self::NotFinite { .. } | Self::Fold { .. } | Self::BlowUp { .. } | Self::Write { .. } | Self::Device(_)
+        )
     }
 }
 

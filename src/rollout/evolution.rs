@@ -8,6 +8,9 @@ use crate::operator::Query;
 use crate::tensor::{TINY, download, gradients, leaf, total};
 use crate::{CloudBatch, Error, Operator, Problem, ProblemBatch, ProximalObjective, Result, State, limits};
 
+/// A step blows up if its energy and the pull on it both grow by more than this factor.
+const RUNAWAY: f64 = 1e4;
+
 /// Evolves one problem on the CPU under the guard. Returns the start and the state after each step.
 ///
 /// For tracers, batches, other schemes or long runs, use an [`Evolution`].
@@ -113,8 +116,9 @@ impl<'a, S: State> Evolution<'a, S> {
         }
         let landing = proposal.landing.map_or_else(|| objective.evaluate(&state, &problem.params), Ok)?;
         let energies = finite("the energy", landing.energy.clone())?;
-        finite("the force", total(landing.force.clone()))?;
         let cost = objective.cost(&problem.state, &step)?;
+        self.refuse_blow_up(&cost, &landing, &energies)?;
+        finite("the force", total(landing.force.clone()))?;
         let (residuals, costs) = (download(self.residuals(&step, &landing)?)?, download(cost)?);
 
         let (tracers, folded) = match (&query.tracers, &proposal.tracers) {
@@ -137,6 +141,20 @@ impl<'a, S: State> Evolution<'a, S> {
         self.query = Query::new(objective, problem.with_state(state)).knowing(landing);
         (self.query.tracers, self.query.previous, self.steps) = (tracers, Some(step), number);
         Ok(reports)
+    }
+
+    /// At a minimiser of ℓ, Δt·F is about as long as the step. Far down a slope with no minimiser it dwarfs the step.
+    fn refuse_blow_up(&self, cost: &Tensor<1>, landing: &Evaluation, energies: &[f64]) -> Result<()> {
+        let problem = &self.query.problem;
+        let pull = total((landing.force.clone() * problem.dt.clone()).square() * problem.state.masses());
+        let excess = download(pull - cost.clone() * RUNAWAY.powi(2))?;
+        for (at, &after) in energies.iter().enumerate().filter(|&(at, &after)| excess[at] > 0.0 && after < 0.0) {
+            let before = self.energies()?[at];
+            if after < -RUNAWAY * before.abs() {
+                return Err(Error::BlowUp { step: self.steps + 1, before, after });
+            }
+        }
+        Ok(())
     }
 
     fn residuals(&self, step: &Displacement, landing: &Evaluation) -> Result<Tensor<1>> {

@@ -105,6 +105,20 @@ fn a_fold_is_an_error_at_the_cloud_and_a_warning_at_tracers() {
 }
 
 #[test]
+fn an_energy_that_falls_without_bound_is_an_error() {
+    let desk = Desk::new();
+    desk.ok("train swarm.toml --out swarm.model --set network.rounds=6");
+    for command in ["evolve swarm.model", "solve swarm.toml"] {
+        let said = desk.exits(
+            1,
+            &format!("{command} --input pair.csv --param p=3 --param q=0.5 --dt 10 --steps 50 --out run.csv"),
+        );
+        let last = number_after(&said, "run.csv holds the run up to step");
+        assert_says(&said, &[&format!("blows up at step {}", last + 1)]);
+    }
+}
+
+#[test]
 fn a_flow_that_blows_up_keeps_its_steps() {
     let desk = Desk::new();
     desk.ok("train swarm.toml --out wild.model --set network.kind=transformer --set network.output_scale=1e6");
