@@ -4,6 +4,7 @@
 //! `[B, d, N]` here and scalars `[B, 1, 1]`, because the CPU back end is fast only along a long last axis.
 
 use burn::tensor::{Bool, DType, Tensor};
+use rayon::prelude::*;
 
 use crate::tensor::{TINY, indices, is_cpu};
 
@@ -51,7 +52,13 @@ impl Measure {
     }
 
     pub fn dot(&self, left: &Tensor<3>, right: &Tensor<3>) -> Tensor<3> {
-        (left.clone() * right.clone() * self.0.clone()).sum_dim(2).sum_dim(1)
+        // A product of matrices, because burn's sums of `f64` use no vector instructions.
+        let [batch, dim, len] = left.dims();
+        (left.clone() * self.0.clone()).reshape([batch, 1, dim * len]).matmul(right.clone().reshape([
+            batch,
+            dim * len,
+            1,
+        ]))
     }
 
     /// `field`, shortened smoothly so that its length stays below `bound`.
@@ -155,8 +162,7 @@ fn fields([z, u, last, fall]: [Tensor<3>; 4], measure: &Measure) -> (Vec<Tensor<
     let regression = u.clone().matmul(weighted).matmul(soft_inverse(&covariance));
 
     let ([batch, dim, len], chunk) = (z.dims(), if is_cpu(&device) { CPU_CHUNK } else { DEVICE_CHUNK });
-    let (mut chunks, mut sums) = (Vec::new(), Vec::new());
-    for start in (0..len).step_by(chunk) {
+    let build = |start: usize| {
         let len = chunk.min(len - start);
         let [z, u, last, fall, weights] = [&z, &u, &last, &fall, &weights].map(|all| all.clone().narrow(2, start, len));
         let square = z.clone().square().sum_dim(1);
@@ -169,12 +175,21 @@ fn fields([z, u, last, fall]: [Tensor<3>; 4], measure: &Measure) -> (Vec<Tensor<
         let gram = flat(fields.clone() * weights.clone().unsqueeze_dim(1)).matmul(flat(fields.clone()).swap_dims(1, 2));
         let fourth = square.clamp_max(1e3).square();
         let [fourth, eighth] = [fourth.clone(), fourth.square()].map(|power| (power * weights.clone()).sum_dim(2));
-        sums.push(Tensor::cat(vec![gram.reshape([batch, FIELDS * FIELDS, 1]), fourth, eighth], 1));
-        chunks.push(fields);
-    }
+        (fields, Tensor::cat(vec![gram.reshape([batch, FIELDS * FIELDS, 1]), fourth, eighth], 1))
+    };
+    let (chunks, sums): (Vec<_>, Vec<_>) = each((0..len).step_by(chunk).collect(), &z, build).into_iter().unzip();
     let sums = Tensor::cat(sums, 2).sum_dim(2);
     let pairs: Vec<usize> = LEFT.iter().zip(RIGHT).map(|(left, right)| left * FIELDS + right).collect();
     (chunks, sums.clone().select(1, indices(&pairs, &device)), sums.narrow(1, FIELDS * FIELDS, 2))
+}
+
+/// `work` on each of `chunks`, side by side if tensors such as `like` are on the CPU and outside autodiff's locks.
+pub(super) fn each<T: Send, U: Send>(chunks: Vec<T>, like: &Tensor<3>, work: impl Fn(T) -> U + Send + Sync) -> Vec<U> {
+    if chunks.len() > 1 && is_cpu(&like.device()) && !like.is_autodiff() {
+        chunks.into_par_iter().map(work).collect()
+    } else {
+        chunks.into_iter().map(work).collect()
+    }
 }
 
 /// The dot products at each point, `[B, PRODUCTS, N]`, bounded so that an outlier gets sane gains.

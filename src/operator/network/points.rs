@@ -4,7 +4,7 @@ use burn::tensor::activation::relu;
 use burn::tensor::{Bool, DType, Tensor};
 
 use super::NetworkConfig;
-use super::features::{FIELDS, Features, Measure, PRODUCTS, Past, SCALARS, Split, products, squash};
+use super::features::{FIELDS, Features, Measure, PRODUCTS, Past, SCALARS, Split, each, products, squash};
 use super::reader::Reader;
 use super::trust::Trust;
 use crate::objective::Displacement;
@@ -155,7 +155,7 @@ impl Progress {
             let gains = round.gains.apply(weights, hidden) + overall.clone().narrow(1, 0, FIELDS);
             (gains.unsqueeze_dim(2) * fields).sum_dim(1).squeeze_dim::<3>(1)
         };
-        let mixed = Tensor::cat(features.fields.into_iter().map(mix).collect(), 2);
+        let mixed = Tensor::cat(each(features.fields, &steer, mix), 2);
 
         let precise = |tensor: Tensor<3>| tensor.cast(self.step.dtype());
         let length = features.length * precise(squash(overall.clone().narrow(1, FIELDS, 1), 4.0).exp());
