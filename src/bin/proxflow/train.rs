@@ -86,7 +86,10 @@ fn run(
         let update = match (trainer.step(), &good) {
             (Ok(Some(update)), _) => update,
             (Ok(None), _) => return Ok(()),
-            (Err(cause @ (Error::NotFinite { .. } | Error::Fold { .. })), Some((state, done))) => {
+            (
+                Err(cause @ (Error::NotFinite { .. } | Error::Fold { .. } | Error::BlowUp { .. })),
+                Some((state, done)),
+            ) => {
                 let failure = Failure::other(format!("training diverged: {cause}"));
                 return Err(kept(failure, state, *done, path).and("a lower learning rate or a shorter step may help"));
             }
