@@ -4,12 +4,12 @@ import math
 import re
 import subprocess
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from statistics import median
 
 import numpy as np
-from scipy import stats  # type: ignore[import-untyped, unused-ignore]
+from scipy import integrate, special, stats  # type: ignore[import-untyped, unused-ignore]
 
 import rivals
 from driver import (
@@ -129,34 +129,63 @@ def linear(driver: Driver, shrink: int) -> Iterator[str]:
     yield row("the same", "`solve` with representatives", [same], training)
 
 
-def race_density(driver: Driver, equation: Equation, x: Array, exact: Array, options: list[object]) -> str:
-    options = [*driver.start(x, stats.norm.pdf(x).prod(1)), *options]
-    ours = driver.evolve(equation, *options)
-    race = race_solver(driver, equation, options, ours, partial(step_error, x, exact), guess=8)
+def race_density(driver: Driver, equation: Equation, many: Array, exact: Array, options: list[object]) -> Iterator[str]:
+    """`solve` has a sampling error, so it also runs on `many` points, of which ours are the first."""
+    x, training = many[: len(exact)], driver.training_seconds(equation)
+
+    def error(end: Array) -> float:
+        return step_error(x, exact, end[: len(x)])
+
+    def start(points: Array) -> list[object]:
+        return [*driver.start(points, stats.norm.pdf(points).prod(1)), *options]
+
+    ours = driver.evolve(equation, *start(x))
     label = f"Fokker-Planck step, d = {x.shape[1]}, {len(x):,} particles"
-    return row(label, "`solve`", [race], driver.training_seconds(equation))
+    for points in x, many:
+        best = driver.solve(equation, *start(points))
+        race = Race(ours.seconds, best.seconds, error(ours.positions), matched=False)
+        if error(best.positions) <= race.error:
+            race = race_solver(driver, equation, start(points), ours, error, guess=8)
+        rival = f"`solve` on {len(points):,}, whose least error is {error(best.positions):.1e}"
+        yield row(label if points is x else "the same", rival, [race], training)
 
 
 def mixture(driver: Driver, shrink: int) -> Iterator[str]:
-    """`solve` has a sampling error, so the reference is its step on a cloud of which ours is a small part."""
-    count = 2048 // shrink
-    many = np.random.default_rng(2).normal(size=(32 * count, 2))
-    target = [(np.array([1.2, 0.4]), 0.5**2 * np.eye(2)), (np.array([-0.9, -0.8]), 0.7**2 * np.eye(2))]
-    options = driver.target(target)
-    exact = driver.solve(FOKKER_PLANCK, *driver.start(many, stats.norm.pdf(many).prod(1)), *options).positions
-    yield race_density(driver, FOKKER_PLANCK, many[:count], exact[:count], options)
+    """The target differs from N(0, I) along one axis, so the exact map T solves an ODE on that axis."""
+    dt, count, means, sigmas = 0.02, 2048 // shrink, np.array([[1.2], [-0.9]]), np.array([[0.5], [0.7]])
+
+    def bend(x: Array, state: Array) -> Array:
+        end, slope = state
+        shares = special.softmax(stats.norm.logpdf(end, means, sigmas), axis=0)
+        score = (shares * (means - end) / sigmas**2).sum(0)
+        return np.array([slope, slope * (slope * ((end - x) / dt - score) - x)])
+
+    def straight_ends(low: Array, high: Array) -> Array:
+        return bend(np.array([-7.0, 7.0]), np.column_stack([low, high]))[1].ravel()
+
+    grid = np.linspace(-7, 7, 1401)
+    found = integrate.solve_bvp(bend, straight_ends, grid, [grid, np.ones_like(grid)], tol=1e-6, max_nodes=10**5)
+    if not found.success:
+        raise SystemExit(f"no reference step: {found.message}")
+    many = np.random.default_rng(2).normal(size=(128 * count, 2))
+    exact = np.column_stack([found.sol(many[:count, 0])[0], many[:count, 1]])
+    target = [(np.array([m, 0]), np.diag([s**2, 1])) for m, s in zip(means.flat, sigmas.flat, strict=True)]
+    equation = replace(FOKKER_PLANCK, overrides=("solver.centres=96",))
+    yield from race_density(driver, equation, many, exact, [*driver.target(target), "--dt", dt])
 
 
 def gaussian(driver: Driver, shrink: int) -> Iterator[str]:
     """From N(0, I), the exact step shifts and stretches each axis of the target's covariance on its own."""
     dt, random = 0.05, np.random.default_rng(8)
-    x, mean, root = random.normal(size=(2048 // shrink, 8)), random.normal(size=8), random.normal(size=(8, 8))
+    many, mean, root = random.normal(size=(262144 // shrink, 8)), random.normal(size=8), random.normal(size=(8, 8))
+    x = many[: 2048 // shrink]
     covariance = root @ root.T / 8 + 0.3 * np.eye(8)
     variances, axes = np.linalg.eigh(covariance)
     stiffness = 1 + dt / variances
     stretch = (1 + np.sqrt(1 + 4 * dt * stiffness)) / (2 * stiffness)
     exact = (x @ axes * stretch + mean @ axes * (1 - 1 / stiffness)) @ axes.T
-    yield race_density(driver, GAUSSIAN_8, x, exact, [*driver.target([(mean, covariance)]), "--dt", dt])
+    equation = replace(GAUSSIAN_8, overrides=(*GAUSSIAN_8.overrides, "solver.centres=0"))
+    yield from race_density(driver, equation, many, exact, [*driver.target([(mean, covariance)]), "--dt", dt])
 
 
 BENCHMARKS: dict[str, Callable[[Driver, int], Iterator[str]]] = {
