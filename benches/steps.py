@@ -161,7 +161,7 @@ def mixture(driver: Driver, shrink: int) -> Iterator[str]:
         return np.array([slope, slope * (slope * ((end - x) / dt - score) - x)])
 
     def straight_ends(low: Array, high: Array) -> Array:
-        return bend(np.array([-7.0, 7.0]), np.column_stack([low, high]))[1].ravel()
+        return np.asarray(bend(np.array([-7.0, 7.0]), np.column_stack([low, high]))[1])
 
     grid = np.linspace(-7, 7, 1401)
     found = integrate.solve_bvp(bend, straight_ends, grid, [grid, np.ones_like(grid)], tol=1e-6, max_nodes=10**5)
