@@ -45,3 +45,8 @@ impl Dense {
         weights.0[self.0].clone().unsqueeze().matmul(input) + weights.0[self.0 + 1].clone().unsqueeze()
     }
 }
+
+/// Close to x while that is small, and always within ±`bound`.
+pub(super) fn squash(x: Tensor<3>, bound: f64) -> Tensor<3> {
+    x.clone() / (x.abs() / bound + 1.0)
+}

@@ -4,10 +4,9 @@ use burn::tensor::activation::relu;
 use burn::tensor::{DType, Tensor};
 
 use super::NetworkConfig;
-use super::features::squash;
 use super::fits::{FITS, Fits, Linearisation, REACH, SUMMARIES};
 use crate::operator::basis::{Basis, Field};
-use crate::operator::layers::{Dense, Weights};
+use crate::operator::layers::{Dense, Weights, squash};
 use crate::operator::{Proposal, Query};
 use crate::tensor::{TINY, total};
 use crate::{Error, Random, Result};

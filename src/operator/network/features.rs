@@ -6,6 +6,7 @@
 use burn::tensor::{Bool, DType, Tensor};
 use rayon::prelude::*;
 
+use crate::operator::layers::squash;
 use crate::tensor::{TINY, indices, is_cpu};
 
 /// Points that go through the layers together: few enough for the CPU's cache, and for a device's memory.
@@ -197,11 +198,6 @@ pub(super) fn products(fields: &Tensor<4>) -> Tensor<3> {
     let field = |at: usize| fields.clone().narrow(1, at, 1);
     let side = |chosen: [usize; PRODUCTS]| Tensor::cat(chosen.map(field).to_vec(), 1);
     squash((side(LEFT) * side(RIGHT)).sum_dim(2).squeeze_dim(2), 6.0)
-}
-
-/// Close to x while that is small, and always within ±`bound`.
-pub(super) fn squash(x: Tensor<3>, bound: f64) -> Tensor<3> {
-    x.clone() / (x.abs() / bound + 1.0)
 }
 
 fn saturate(length: Tensor<3>, room: Tensor<3>) -> Tensor<3> {

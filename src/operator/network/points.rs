@@ -4,12 +4,12 @@ use burn::tensor::activation::relu;
 use burn::tensor::{Bool, DType, Tensor};
 
 use super::NetworkConfig;
-use super::features::{FIELDS, Features, Measure, PRODUCTS, Past, SCALARS, Split, each, products, squash};
+use super::features::{FIELDS, Features, Measure, PRODUCTS, Past, SCALARS, Split, each, products};
 use super::reader::Reader;
 use super::trust::Trust;
 use crate::objective::Displacement;
 use crate::operator::Query;
-use crate::operator::layers::{Dense, Weights};
+use crate::operator::layers::{Dense, Weights, squash};
 use crate::tensor::{TINY, per_problem, total, transposed, with_gradient};
 use crate::{Random, Result};
 

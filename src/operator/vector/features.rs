@@ -6,6 +6,7 @@
 use burn::tensor::{DType, Tensor};
 
 use super::VectorNetworkConfig;
+use crate::operator::layers::squash;
 use crate::tensor::TINY;
 
 /// The features of the whole vector.
@@ -106,7 +107,7 @@ impl Features {
             dot(&residual, &fall) / (size.clone() * fall_size.clone()),
             dot(&residual, &now.step) / (size.clone() * step_size),
             bend / (last_size.clone() * fall_size.clone()),
-            squash((past.gain - now.gain.clone()) / foreseen),
+            squash((past.gain - now.gain.clone()) / foreseen, 1.0),
             size.full_like(f64::from(past.rounds == 0)),
             size.full_like(past.rounds as f64 / (past.rounds as f64 + 4.0)),
         ];
@@ -128,7 +129,7 @@ impl Features {
         let logs = logarithm(Tensor::cat(vec![multiples.clone().abs(), strength.clone(), force], 0));
         // Beside a kink the sign alone says whether the residual points at it. Exactly on one, it points away.
         let ahead = multiples.zeros_like().mask_fill(multiples.clone().greater_scalar(0.0), 1.0);
-        let local = [squash(multiples), logs, ahead, flips.clone()].into_iter().chain(params.iter().cloned());
+        let local = [squash(multiples, 1.0), logs, ahead, flips.clone()].into_iter().chain(params.iter().cloned());
 
         // No field is much longer than the residual's, so the correction vanishes with that.
         let reach = strength * 3;
@@ -154,10 +155,6 @@ fn dot(left: &Tensor<3>, right: &Tensor<3>) -> Tensor<3> {
 
 fn rms(field: &Tensor<3>) -> Tensor<3> {
     (dot(field, field) + TINY).sqrt()
-}
-
-fn squash(x: Tensor<3>) -> Tensor<3> {
-    x.clone() / (x.abs() + 1.0)
 }
 
 fn logarithm(ratio: Tensor<3>) -> Tensor<3> {
