@@ -47,7 +47,8 @@ pub use operator::{Learner, MapSolver, Network, Operator, Solver};
 pub use random::Random;
 pub use rollout::{Evolution, Rollout, evolve};
 pub use state::{
-    Cloud, CloudBatch, Frame, Gaussian, Mixture, ParamBatch, Params, Problem, ProblemBatch, State, VectorBatch,
+    Boundary, Bounds, Cloud, CloudBatch, Domain, Frame, Gaussian, Grid, Mixture, ParamBatch, Params, Problem,
+    ProblemBatch, Snapshot, State, VectorBatch,
 };
 pub use stop::StopRule;
 pub use train::{Settings, Trainer};

@@ -52,6 +52,7 @@ impl<E: Energy> ProximalObjective for Jko<E> {
             positions: step.added_to(cloud.positions())?,
             weights: cloud.weights(),
             log_density: cloud.log_density.clone().map(push_forward).transpose()?,
+            setting: cloud.setting.clone(),
         })
     }
 
@@ -67,7 +68,7 @@ impl<E: Energy> ProximalObjective for Jko<E> {
                 leaves.extend([leaf(weights.clone()), leaf(log_density)]);
                 CloudBatch::from_parts(leaves.clone())?
             }
-            None => CloudBatch { positions: leaves[0].clone(), weights: weights.clone(), log_density: None },
+            None => CloudBatch { positions: leaves[0].clone(), weights: weights.clone(), ..cloud.clone() },
         };
         let energy = energy_of(&self.energy, &probe, params)?;
         let slopes = gradients(energy.clone(), &leaves);

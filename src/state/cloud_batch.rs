@@ -1,8 +1,10 @@
 //! Clouds as tensors.
 
+use std::sync::Arc;
+
 use burn::tensor::{Device, Tensor};
 
-use super::{Cloud, State, common};
+use super::{Cloud, Domain, State, common};
 use crate::tensor::{download, per_problem, total, upload};
 use crate::{Error, Result, limits};
 
@@ -12,6 +14,15 @@ pub struct CloudBatch {
     pub(crate) positions: Tensor<3>,
     pub(crate) weights: Tensor<3>,
     pub(crate) log_density: Option<Tensor<3>>,
+    pub(crate) setting: Setting,
+}
+
+/// What the objective tells an energy about a cloud, besides its numbers.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Setting {
+    pub domain: Option<Arc<Domain>>,
+    /// For each problem, the length below which the particles stand for a smooth density and not for points.
+    pub resolution: Option<Arc<[f64]>>,
 }
 
 impl CloudBatch {
@@ -28,6 +39,11 @@ impl CloudBatch {
     /// log ρ(xᵢ), `[B, N, 1]`, or [`Error::MissingDensity`].
     pub fn log_density(&self) -> Result<Tensor<3>> {
         self.log_density.clone().ok_or(Error::MissingDensity)
+    }
+
+    /// The box that the flow stays in, if the objective has one.
+    pub fn domain(&self) -> Option<&Domain> {
+        self.setting.domain.as_deref()
     }
 
     /// ∫ f ρ = Σ wᵢ fᵢ, `[B]`, from `values` of shape `[B, N, 1]`. A longer last axis is summed too.
@@ -66,7 +82,12 @@ impl State for CloudBatch {
             upload(clouds.iter().map(column).collect::<Vec<_>>().concat(), [clouds.len(), len, width], device)
         };
         let log_density = carried.then(|| join(1, |cloud| cloud.log_density().unwrap_or_default()));
-        Ok(Self { positions: join(dim, Cloud::positions), weights: join(1, Cloud::weights), log_density })
+        Ok(Self {
+            positions: join(dim, Cloud::positions),
+            weights: join(1, Cloud::weights),
+            log_density,
+            setting: Setting::default(),
+        })
     }
 
     fn unstack(&self) -> Result<Vec<Cloud>> {
@@ -95,7 +116,9 @@ impl State for CloudBatch {
         let fits = shapes.iter().skip(1).all(|shape| *shape == [shapes[0][0], shapes[0][1], 1]);
         let mut parts = parts.into_iter();
         match (parts.next(), parts.next(), parts.next(), parts.next()) {
-            (Some(positions), Some(weights), log_density, None) if fits => Ok(Self { positions, weights, log_density }),
+            (Some(positions), Some(weights), log_density, None) if fits => {
+                Ok(Self { positions, weights, log_density, setting: Setting::default() })
+            }
             _ => Err(Error::invalid("a batch of clouds", format!("cannot be made from the shapes {shapes:?}"))),
         }
     }
@@ -118,6 +141,7 @@ impl State for CloudBatch {
             positions: join(self.positions(), tracers.positions()),
             weights: join(self.weights(), none.clone()),
             log_density: self.log_density.clone().map(|ours| join(ours, tracers.log_density.clone().unwrap_or(none))),
+            setting: self.setting.clone(),
         })
     }
 

@@ -14,8 +14,10 @@
 
 mod cloud;
 mod cloud_batch;
+mod domain;
 mod estimate;
 mod frame;
+mod grid;
 mod mixture;
 mod params;
 mod problem;
@@ -27,7 +29,10 @@ use burn::tensor::{Device, Tensor};
 
 pub use cloud::Cloud;
 pub use cloud_batch::CloudBatch;
+pub(crate) use cloud_batch::Setting;
+pub use domain::{Boundary, Bounds, Domain};
 pub use frame::Frame;
+pub use grid::{Grid, Snapshot};
 pub use mixture::{Gaussian, Mixture};
 pub use params::{ParamBatch, Params};
 pub use problem::{Problem, ProblemBatch};
