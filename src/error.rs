@@ -66,6 +66,12 @@ pub enum Error {
         /// The energy where the operator stopped.
         after: f64,
     },
+    /// The particles cannot follow the flow any further.
+    #[error("the flow cannot be followed: {cause}")]
+    Unresolved {
+        /// What happened.
+        cause: String,
+    },
     /// An input file is missing, ambiguous or damaged.
     #[error("{}{}: {cause}", path.display(), line.map(|line| format!(", line {line}")).unwrap_or_default())]
     File {
@@ -113,10 +119,12 @@ impl Error {
 
     /// Whether the caller's input is at fault, and not the computation or the machine.
     pub fn is_bad_input(&self) -> bool {
-        !matches!(
-            self,
-            Self::NotFinite { .. } | Self::Fold { .. } | Self::BlowUp { .. } | Self::Write { .. } | Self::Device(_)
-        )
+        !(self.is_out_of_reach() || matches!(self, Self::BlowUp { .. } | Self::Write { .. } | Self::Device(_)))
+    }
+
+    /// Whether a state was tried at which the energy has no value, so that a shorter step may do.
+    pub(crate) fn is_out_of_reach(&self) -> bool {
+        matches!(self, Self::NotFinite { .. } | Self::Fold { .. } | Self::Unresolved { .. })
     }
 }
 

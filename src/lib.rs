@@ -20,6 +20,7 @@ macro_rules! setters {
 pub mod check;
 pub mod config;
 pub mod data;
+pub mod density;
 pub mod device;
 pub mod energy;
 mod error;
@@ -40,10 +41,11 @@ pub mod train;
 pub use burn;
 pub use burn::tensor::{Device, Tensor};
 pub use data::DataGenerator;
+pub use density::Density;
 pub use energy::Energy;
 pub use error::{Error, Result};
 pub use objective::{Jko, Moreau, ProximalObjective};
-pub use operator::{Learner, MapSolver, Network, Operator, Solver};
+pub use operator::{Learner, MapSolver, Multiscale, Network, Operator, Solver};
 pub use random::Random;
 pub use rollout::{Evolution, Rollout, evolve};
 pub use state::{

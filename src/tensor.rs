@@ -21,6 +21,11 @@ pub(crate) fn upload<const D: usize>(values: Vec<f64>, shape: [usize; D], device
     Tensor::from_data(TensorData::new(values, shape), (device, precision(device)))
 }
 
+/// A tensor with the shape, the precision and the device of `like`.
+pub(crate) fn upload_like<const D: usize>(values: Vec<f64>, like: &Tensor<D>) -> Tensor<D> {
+    Tensor::from_data(TensorData::new(values, like.dims()), (&like.device().without_autodiff(), like.dtype()))
+}
+
 pub(crate) fn download<const D: usize>(tensor: Tensor<D>) -> Result<Vec<f64>> {
     tensor.inner().try_into_vec_as::<f64>().map_err(Error::unread)
 }

@@ -24,6 +24,10 @@ impl<S: 'static, A: Energy<S>, B: Energy<S>> Energy<S> for Sum<A, B> {
         format!("{} + {}", self.0.name(), self.1.name())
     }
 
+    fn reads_time(&self) -> bool {
+        self.0.reads_time() || self.1.reads_time()
+    }
+
     fn surrogate(&self, state: &S) -> Result<Option<Box<dyn Energy<S> + '_>>> {
         let (first, second) = (self.0.surrogate(state)?, self.1.surrogate(state)?);
         if first.is_none() && second.is_none() {
@@ -50,6 +54,10 @@ impl<S: 'static, E: Energy<S>> Energy<S> for Scaled<E> {
 
     fn name(&self) -> String {
         format!("{} ({})", self.1, self.0.name())
+    }
+
+    fn reads_time(&self) -> bool {
+        self.0.reads_time()
     }
 
     fn surrogate(&self, state: &S) -> Result<Option<Box<dyn Energy<S> + '_>>> {

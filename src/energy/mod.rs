@@ -6,6 +6,7 @@ mod internal;
 mod kl;
 mod pairwise;
 mod potential;
+mod timed;
 
 use std::sync::Arc;
 
@@ -15,8 +16,10 @@ pub use algebra::{Closure, Scaled, Sum};
 pub use euclidean::{Huber, L1, Lasso, Quadratic};
 pub use internal::{Entropy, Internal, PorousMedium};
 pub use kl::Kl;
+pub(crate) use pairwise::lanes;
 pub use pairwise::{Interaction, PowerLaw, Precision};
 pub use potential::Potential;
+pub use timed::{TIME, Timed};
 
 use crate::{CloudBatch, ParamBatch, Result};
 
@@ -57,6 +60,13 @@ pub trait Energy<S = CloudBatch>: Send + Sync {
         Ok(None)
     }
 
+    /// Whether it reads the time from the parameter [`TIME`], which an [`Evolution`](crate::Evolution) then keeps.
+    ///
+    /// No by default. [`Timed`] says yes for an energy of closures.
+    fn reads_time(&self) -> bool {
+        false
+    }
+
     /// E + `other`.
     fn plus<F: Energy<S>>(self, other: F) -> Sum<Self, F>
     where
@@ -83,6 +93,10 @@ macro_rules! energy_behind {
 
             fn name(&self) -> String {
                 (**self).name()
+            }
+
+            fn reads_time(&self) -> bool {
+                (**self).reads_time()
             }
 
             fn surrogate(&self, state: &S) -> Result<Option<Box<dyn Energy<S> + '_>>> {

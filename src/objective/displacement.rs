@@ -45,6 +45,32 @@ impl Displacement {
         Self { vectors: self.vectors.clone().inner(), jacobian: self.jacobian.clone().map(Tensor::inner) }
     }
 
+    /// Problem `at`'s part.
+    pub(crate) fn row(&self, at: usize) -> Self {
+        let jacobian = self.jacobian.clone().map(|jacobian| jacobian.narrow(0, at, 1));
+        Self { vectors: self.vectors.clone().narrow(0, at, 1), jacobian }
+    }
+
+    /// The steps of one or more single problems as one batch.
+    pub(crate) fn joined(mut steps: Vec<Self>) -> Self {
+        if steps.len() == 1 {
+            return steps.swap_remove(0);
+        }
+        let rows = steps.iter().flat_map(|step| &step.jacobian).map(|jacobian| jacobian.dims()[1]).max().unwrap_or(1);
+        let widened = |step: &Self| step.jacobian.clone().map(|all| all.clone().repeat_dim(1, rows / all.dims()[1]));
+        let jacobian = steps.iter().map(widened).collect::<Option<_>>().map(|all| Tensor::cat(all, 0));
+        Self { vectors: Tensor::cat(steps.into_iter().map(|step| step.vectors).collect(), 0), jacobian }
+    }
+
+    /// This step and then `next`, as one map.
+    pub(crate) fn then(self, next: Self) -> Self {
+        let chained = |(first, second): (Tensor<4>, Tensor<4>)| {
+            let product = (second.clone().unsqueeze_dim::<5>(4) * first.clone().unsqueeze_dim::<5>(2)).sum_dim(3);
+            product.squeeze_dim::<4>(3) + first + second
+        };
+        Self { vectors: self.vectors + next.vectors, jacobian: self.jacobian.zip(next.jacobian).map(chained) }
+    }
+
     /// `coordinates` + V, or an error if the shapes or the precisions differ.
     pub(super) fn added_to(&self, coordinates: Tensor<3>) -> Result<Tensor<3>> {
         let layout = |tensor: &Tensor<3>| (tensor.dims(), tensor.dtype());

@@ -7,6 +7,9 @@ mod displacement;
 mod jko;
 mod moreau;
 mod pointers;
+mod situated;
+
+use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
@@ -16,7 +19,7 @@ pub use jko::Jko;
 pub use moreau::Moreau;
 
 use crate::tensor::{TINY, gradients, leaf, total};
-use crate::{Energy, Error, ParamBatch, ProblemBatch, Result, State};
+use crate::{Domain, Energy, Error, ParamBatch, ProblemBatch, Result, State};
 
 /// An energy with a geometry. A new geometry needs the first three methods; autodiff gives the rest.
 pub trait ProximalObjective: Send + Sync {
@@ -69,6 +72,43 @@ pub trait ProximalObjective: Send + Sync {
     fn surrogate(&self, _state: &Self::State) -> Result<Option<Surrogate<'_, Self::State>>> {
         Ok(None)
     }
+
+    /// Whether its steps follow a flow whose clock matters, and do not merely descend. No by default.
+    ///
+    /// An [`Evolution`](crate::Evolution) of a flow is [`Refined`](crate::rollout::Refined) by default.
+    fn is_flow(&self) -> bool {
+        false
+    }
+
+    /// The box that the coordinates stay in, if there is one.
+    fn domain(&self) -> Option<&Domain> {
+        None
+    }
+
+    /// `state` as a trajectory starts from it, or why it cannot. By default it is unchanged.
+    fn admit(&self, state: &Self::State) -> Result<Self::State> {
+        Ok(state.clone())
+    }
+
+    /// Called where each step has landed, to adapt what is held fixed within a step. E must stay as it is.
+    fn settle(&self, _state: &Self::State, _params: &ParamBatch) -> Result<()> {
+        Ok(())
+    }
+
+    /// `points`, which are the state itself if `None`, with all that can be read off `state`, such as the density.
+    fn describe(&self, state: &Self::State, points: Option<&Self::State>) -> Result<Self::State> {
+        Ok(points.unwrap_or(state).clone())
+    }
+
+    /// The step of `tracers` that follows from the `step` of `state`. With `None`, the default, the operator gives it.
+    fn carry(
+        &self,
+        _state: &Self::State,
+        _step: &Displacement,
+        _tracers: &Self::State,
+    ) -> Result<Option<Displacement>> {
+        Ok(None)
+    }
 }
 
 /// What [`ProximalObjective::surrogate`] returns.
@@ -84,12 +124,59 @@ pub struct Evaluation {
     pub force: Tensor<3>,
     /// φᵢ = δE/δρ = ∂E/∂wᵢ + (∂E/∂log ρᵢ)/wᵢ, `[B, N, 1]`, for clouds that carry a density.
     pub first_variation: Option<Tensor<3>>,
+    /// (∂E/∂log ρᵢ)/wᵢ, which is the pressure over ρ, `[B, N, 1]`, for clouds that carry a density.
+    pub(crate) pressure: Option<Tensor<3>>,
+    /// One for each problem whose density is read off the neighbours, and otherwise empty.
+    pub(crate) media: Vec<Arc<Medium>>,
+}
+
+/// What makes a diffusion stiff, at each particle.
+#[derive(Debug)]
+pub(crate) struct Medium {
+    /// P′(ρ), for the pressure P = ρU′ − U.
+    pub diffusivities: Vec<f64>,
+    /// The smoothing length.
+    pub lengths: Vec<f64>,
+}
+
+impl Medium {
+    pub fn shortest(&self) -> f64 {
+        self.lengths.iter().copied().fold(f64::INFINITY, f64::min)
+    }
 }
 
 impl Evaluation {
     /// An evaluation with no first variation.
     pub fn new(energy: Tensor<1>, force: Tensor<3>) -> Self {
-        Self { energy, force, first_variation: None }
+        Self { energy, force, first_variation: None, pressure: None, media: Vec::new() }
+    }
+
+    /// Problem `at`'s part.
+    pub(crate) fn row(&self, at: usize) -> Self {
+        let row = |field: &Tensor<3>| field.clone().narrow(0, at, 1);
+        Self {
+            energy: self.energy.clone().narrow(0, at, 1),
+            force: row(&self.force),
+            first_variation: self.first_variation.as_ref().map(row),
+            pressure: self.pressure.as_ref().map(row),
+            media: self.media.get(at).cloned().into_iter().collect(),
+        }
+    }
+
+    /// One or more `rows` as one batch.
+    pub(crate) fn joined(mut rows: Vec<Self>) -> Self {
+        if rows.len() == 1 {
+            return rows.swap_remove(0);
+        }
+        let join =
+            |part: fn(&Self) -> Option<Tensor<3>>| Some(Tensor::cat(rows.iter().map(part).collect::<Option<_>>()?, 0));
+        Self {
+            energy: Tensor::cat(rows.iter().map(|row| row.energy.clone()).collect(), 0),
+            force: Tensor::cat(rows.iter().map(|row| row.force.clone()).collect(), 0),
+            first_variation: join(|row| row.first_variation.clone()),
+            pressure: join(|row| row.pressure.clone()),
+            media: rows.iter().flat_map(|row| row.media.clone()).collect(),
+        }
     }
 
     fn additive_residual(&self, dt: &Tensor<3>, step: &Displacement) -> Tensor<3> {

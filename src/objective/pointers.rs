@@ -5,7 +5,7 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 
 use super::{Displacement, Evaluation, ProximalObjective, Surrogate};
-use crate::{Energy, ParamBatch, ProblemBatch, Result};
+use crate::{Domain, Energy, ParamBatch, ProblemBatch, Result};
 
 macro_rules! objective_behind {
     ($($pointer:ty),*) => {$(
@@ -47,6 +47,30 @@ macro_rules! objective_behind {
 
             fn surrogate(&self, state: &P::State) -> Result<Option<Surrogate<'_, P::State>>> {
                 (**self).surrogate(state)
+            }
+
+            fn is_flow(&self) -> bool {
+                (**self).is_flow()
+            }
+
+            fn domain(&self) -> Option<&Domain> {
+                (**self).domain()
+            }
+
+            fn admit(&self, state: &P::State) -> Result<P::State> {
+                (**self).admit(state)
+            }
+
+            fn settle(&self, state: &P::State, params: &ParamBatch) -> Result<()> {
+                (**self).settle(state, params)
+            }
+
+            fn describe(&self, state: &P::State, points: Option<&P::State>) -> Result<P::State> {
+                (**self).describe(state, points)
+            }
+
+            fn carry(&self, state: &P::State, step: &Displacement, tracers: &P::State) -> Result<Option<Displacement>> {
+                (**self).carry(state, step, tracers)
             }
         }
     )*};

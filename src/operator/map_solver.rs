@@ -84,16 +84,10 @@ impl MapSolver {
 impl Operator for MapSolver {
     fn propose(&self, query: &Query) -> Result<Proposal> {
         limits::count("the number of centres", self.centres.max(1), limits::WIDTH)?;
-        let one = |at: usize| {
-            let mut single = Query::new(query.objective, query.problem.select(&[at])?);
-            let row = |part: Tensor<3>| part.narrow(0, at, 1);
-            let tracers = query.tracers.as_ref().map(|tracers| tracers.parts().into_iter().map(row).collect());
-            single.tracers = tracers.map(State::from_parts).transpose()?;
-            self.solve(&single)
-        };
+        let one = |at: usize| self.solve(&query.row(at)?);
         let (steps, tracers): (Vec<_>, Vec<_>) = (0..query.problem.len()).map(one).collect::<Result<_>>()?;
         let tracers: Option<Vec<_>> = tracers.into_iter().collect();
-        Ok(Proposal::new(joined(steps)).with_tracers(tracers.map(joined)))
+        Ok(Proposal::new(Displacement::joined(steps)).with_tracers(tracers.map(Displacement::joined)))
     }
 }
 
@@ -112,13 +106,4 @@ fn whitening(basis: &Basis) -> Result<Tensor<3>> {
     let inverse = inverse.ok_or_else(|| Error::NotFinite { what: "a fit", place: "within a step".into() })?;
     // Columns read as rows give L⁻ᵀ.
     Ok(upload(inverse.as_slice().to_vec(), [1, len, len], &none.device()))
-}
-
-/// The steps of single problems as one batch.
-fn joined(steps: Vec<Displacement>) -> Displacement {
-    let rows = steps.iter().flat_map(|step| &step.jacobian).map(|jacobian| jacobian.dims()[1]).max().unwrap_or(1);
-    let widened = |jacobian: &Tensor<4>| jacobian.clone().repeat_dim(1, rows / jacobian.dims()[1]);
-    let jacobians = steps.iter().flat_map(|step| &step.jacobian).map(widened).collect();
-    Displacement::new(Tensor::cat(steps.into_iter().map(|step| step.vectors).collect(), 0))
-        .with_jacobian(Tensor::cat(jacobians, 0))
 }

@@ -1,8 +1,10 @@
 //! Operators: the things that take a step. Rollouts, the guard and the checks treat them all alike.
 
 mod basis;
+mod descent;
 mod layers;
 mod map_solver;
+mod multiscale;
 mod network;
 mod query;
 mod solver;
@@ -13,7 +15,9 @@ mod vector;
 use burn::tensor::Tensor;
 
 pub use map_solver::MapSolver;
+pub use multiscale::{Multiscale, MultiscaleConfig};
 pub use network::{Network, NetworkConfig};
+pub(crate) use query::Verdict;
 pub use query::{Proposal, Query};
 pub use solver::Solver;
 pub use storable::{Blueprint, Storable};

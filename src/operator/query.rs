@@ -4,6 +4,7 @@ use std::sync::OnceLock;
 
 use burn::tensor::Tensor;
 
+use crate::energy::TIME;
 use crate::objective::{Displacement, Evaluation};
 use crate::tensor::total;
 use crate::{CloudBatch, ProblemBatch, ProximalObjective, Result, State};
@@ -19,13 +20,25 @@ pub struct Query<'a, S: State = CloudBatch> {
     pub tracers: Option<S>,
     /// The step before this one along a trajectory, as a warm start.
     pub previous: Option<Displacement>,
+    /// The step before that one.
+    pub(crate) earlier: Option<Displacement>,
+    /// Whether the start is only the centre of the objective, so that standing still need not be compared with.
+    pub(crate) is_virtual: bool,
     evaluation: OnceLock<Evaluation>,
 }
 
 impl<'a, S: State> Query<'a, S> {
     /// A query with no tracers and no past.
     pub fn new(objective: &'a dyn ProximalObjective<State = S>, problem: ProblemBatch<S>) -> Self {
-        Self { objective, problem, tracers: None, previous: None, evaluation: OnceLock::new() }
+        Self {
+            objective,
+            problem,
+            tracers: None,
+            previous: None,
+            earlier: None,
+            is_virtual: false,
+            evaluation: OnceLock::new(),
+        }
     }
 
     /// The energy and its derivatives where the step starts. They are computed once, and only if asked for.
@@ -48,17 +61,73 @@ impl<'a, S: State> Query<'a, S> {
         Ok(self.objective.cost(&self.problem.state, &step.detached())? + total(self.problem.dt.clone()) * rise * 2)
     }
 
-    pub(crate) fn knowing(self, evaluation: Evaluation) -> Self {
-        Self { evaluation: evaluation.into(), ..self }
-    }
-
     pub(crate) fn is_evaluated(&self) -> bool {
         self.evaluation.get().is_some()
     }
 
-    /// The tracers' step, for an operator that moves points: it steps again with them aboard as massless points.
-    pub(crate) fn carry_tracers(&self, step: impl Fn(&Self) -> Result<Tensor<3>>) -> Result<Option<Displacement>> {
+    /// Problem `at` as a query of its own, with its past and what is known of it.
+    pub(crate) fn row(&self, at: usize) -> Result<Self> {
+        if self.problem.len() == 1 {
+            return Ok(self.clone());
+        }
+        let row = |step: &Option<Displacement>| step.as_ref().map(|step| step.row(at));
+        Ok(Self {
+            problem: self.problem.row(at)?,
+            tracers: self.tracers.as_ref().map(|tracers| tracers.row(at)).transpose()?,
+            previous: row(&self.previous),
+            earlier: row(&self.earlier),
+            evaluation: self.evaluation.get().map_or_else(OnceLock::new, |known| known.row(at).into()),
+            ..*self
+        })
+    }
+
+    /// The first `share` of this step, with its past scaled to match.
+    pub(crate) fn shortened(&self, share: f64) -> Self {
+        let dt = &self.problem.dt;
+        let scaled = |step: &Option<Displacement>| step.as_ref().map(|step| step.scaled(&dt.full_like(share)));
+        let mut query =
+            Self { previous: scaled(&self.previous), earlier: scaled(&self.earlier), ..self.later(share - 1.0) };
+        query.problem.dt = dt.clone() * share;
+        query
+    }
+
+    /// The same query with the energy of `steps`·Δt later, if the energy reads the time.
+    pub(crate) fn later(&self, steps: f64) -> Self {
+        let mut query = self.clone();
+        if self.objective.energy().reads_time() {
+            let dt = self.problem.dt.clone();
+            let time = query.problem.params.entries.entry(TIME.into()).or_insert_with(|| dt.zeros_like());
+            (*time, query.evaluation) = (time.clone() + dt * steps, OnceLock::new());
+        }
+        query
+    }
+
+    /// The query for the step after `taken`, before the clock has moved on.
+    pub(crate) fn after(&self, taken: &Proposal) -> Result<Self> {
+        let (objective, step) = (self.objective, taken.displacement.detached());
+        let state = objective.advance(&self.problem.state, &step)?;
+        let moved = |(tracers, step): (&S, &Displacement)| objective.advance(tracers, &step.detached());
+        Ok(Self {
+            tracers: self.tracers.as_ref().zip(taken.tracers.as_ref()).map(moved).transpose()?,
+            earlier: self.previous.clone(),
+            previous: Some(step),
+            evaluation: taken.landing.clone().map_or_else(OnceLock::new, OnceLock::from),
+            ..Self::new(objective, self.problem.with_state(state))
+        })
+    }
+
+    /// The tracers' step, for an operator that moves points and has found the step `own`.
+    ///
+    /// Unless the objective reads it off that one, `step` is taken again with them aboard as massless points.
+    pub(crate) fn carry_tracers(
+        &self,
+        own: &Displacement,
+        step: impl Fn(&Self) -> Result<Tensor<3>>,
+    ) -> Result<Option<Displacement>> {
         let Some(tracers) = &self.tracers else { return Ok(None) };
+        if let Some(read) = self.objective.carry(&self.problem.state, own, tracers)? {
+            return Ok(Some(read));
+        }
         let aboard = Self::new(self.objective, self.problem.with_state(self.problem.state.carrying(tracers)?));
         let (own, theirs) = (self.problem.state.coordinates().dims()[1], tracers.coordinates().dims()[1]);
         Ok(Some(Displacement::new(step(&aboard)?.narrow(1, own, theirs))))
@@ -77,12 +146,30 @@ pub struct Proposal {
     pub landing: Option<Evaluation>,
     /// For each problem, the share of the operator's step that was kept, if a guard decided it.
     pub fractions: Option<Vec<f64>>,
+    /// One for each problem, if whoever made the step has judged it, and otherwise empty.
+    pub(crate) verdicts: Vec<Verdict>,
+}
+
+/// How good one problem's step is, and what it took.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Verdict {
+    /// The error that is left, as a share of the step. An error that rounding explains does not count.
+    pub misfit: f64,
+    /// Whether the step is so short that the state is at rest.
+    pub is_at_rest: bool,
+    /// Whether the search ended because it made no more progress.
+    pub is_stalled: bool,
+    pub is_helped: bool,
+    /// How often the step, or a part of it, was halved.
+    pub splits: usize,
+    /// The evaluations of the energy.
+    pub evals: usize,
 }
 
 impl Proposal {
     /// A step with no tracers.
     pub fn new(displacement: Displacement) -> Self {
-        Self { displacement, tracers: None, landing: None, fractions: None }
+        Self { displacement, tracers: None, landing: None, fractions: None, verdicts: Vec::new() }
     }
 
     /// The same step with that of the tracers.
@@ -100,6 +187,19 @@ impl Proposal {
             tracers,
             landing: None,
             fractions: self.fractions.clone(),
+            verdicts: self.verdicts.clone(),
+        }
+    }
+
+    /// The answers to one or more single problems as one batch.
+    pub(crate) fn joined(rows: Vec<Self>) -> Self {
+        let each = || rows.iter().cloned();
+        Self {
+            displacement: Displacement::joined(each().map(|row| row.displacement).collect()),
+            tracers: each().map(|row| row.tracers).collect::<Option<_>>().map(Displacement::joined),
+            landing: each().map(|row| row.landing).collect::<Option<_>>().map(Evaluation::joined),
+            fractions: each().map(|row| row.fractions).collect::<Option<Vec<_>>>().map(|all| all.concat()),
+            verdicts: each().flat_map(|row| row.verdicts).collect(),
         }
     }
 }

@@ -2,17 +2,19 @@
 
 use burn::tensor::{Device, Tensor};
 
-use super::{Guarded, Plain, Rollout};
+use super::refined::WRONG;
+use super::{Guarded, Plain, Refined, Rollout};
 use crate::objective::{Displacement, Evaluation};
-use crate::operator::Query;
+use crate::operator::{Proposal, Query};
 use crate::tensor::{TINY, download, gradients, leaf, total};
 use crate::{CloudBatch, Error, Operator, Problem, ProblemBatch, ProximalObjective, Result, State, limits};
 
 /// A step blows up if its energy and the pull on it both grow by more than this factor.
 const RUNAWAY: f64 = 1e4;
 
-/// Evolves one problem on the CPU under the guard. Returns the start and the state after each step.
+/// Evolves one problem on the CPU with the default rollout. Returns the start and the state after each step.
 ///
+/// A step of a flow that stays wrong is an [`Error::Unresolved`].
 /// For tracers, batches, other schemes or long runs, use an [`Evolution`].
 pub fn evolve<S: State>(
     objective: &dyn ProximalObjective<State = S>,
@@ -25,7 +27,10 @@ pub fn evolve<S: State>(
     limits::count("the number of coordinates to keep", steps.saturating_add(1).saturating_mul(values), limits::VALUES)?;
     let mut states = vec![problem.state.clone()];
     for _ in 0..steps {
-        evolution.step()?;
+        if evolution.step()?[0].is_wrong && objective.is_flow() {
+            let cause = format!("step {} stays wrong, though it was refined and halved", evolution.steps());
+            return Err(Error::Unresolved { cause });
+        }
         states.extend(evolution.states()?);
     }
     Ok(states)
@@ -35,7 +40,9 @@ pub fn evolve<S: State>(
 pub struct Evolution<'a, S: State = CloudBatch> {
     operator: &'a dyn Operator<S>,
     rollout: Box<dyn Rollout<S> + 'a>,
+    /// The present state, with its past. It holds the tracers only if the operator must move them.
     query: Query<'a, S>,
+    passengers: Option<S>,
     steps: usize,
 }
 
@@ -56,17 +63,30 @@ pub struct StepReport {
     pub fraction: f64,
     /// The number of tracers at which the map folds. Their density is meaningless from then on.
     pub folded_tracers: usize,
+    /// Whether the operator's answer had to be refined, or the step split.
+    pub is_helped: bool,
+    /// The parts that the step was taken in: 1 unless it was split.
+    pub parts: usize,
+    /// Whether the step is known to be off by over 5% of its length, for all the help that it had.
+    pub is_wrong: bool,
+    /// Whether the step is too short to tell from standing still. Only a rollout or an operator that checks says so.
+    pub is_at_rest: bool,
+    /// The evaluations of the energy that its searches made, or 0 for an operator that does not count them.
+    pub evals: usize,
 }
 
 impl<'a, S: State> Evolution<'a, S> {
-    /// Starts `problems`, which must have one shape, on `device`. The rollout is [`Guarded`] and [`Plain`].
+    /// Starts `problems`, which must have one shape, on `device`.
+    ///
+    /// The scheme is [`Plain`]. It is [`Refined`] for a [flow](ProximalObjective::is_flow), and otherwise [`Guarded`].
     pub fn new(
         objective: &'a dyn ProximalObjective<State = S>,
         operator: &'a dyn Operator<S>,
         problems: &[Problem<S::Plain>],
         device: &Device,
     ) -> Result<Self> {
-        Ok(Self::from_batch(objective, operator, ProblemBatch::stack(problems, device)?))
+        let problems = ProblemBatch::stack(problems, device)?;
+        Ok(Self::from_batch(objective, operator, problems.with_state(objective.admit(&problems.state)?)))
     }
 
     /// Starts problems that are on their device already.
@@ -75,7 +95,9 @@ impl<'a, S: State> Evolution<'a, S> {
         operator: &'a dyn Operator<S>,
         problems: ProblemBatch<S>,
     ) -> Self {
-        Self { operator, rollout: Box::new(Guarded(Plain)), query: Query::new(objective, problems), steps: 0 }
+        let rollout: Box<dyn Rollout<S>> =
+            if objective.is_flow() { Box::new(Refined::new(Plain)) } else { Box::new(Guarded(Plain)) };
+        Self { operator, rollout, query: Query::new(objective, problems).later(0.0), passengers: None, steps: 0 }
     }
 
     /// Chooses the scheme.
@@ -87,16 +109,29 @@ impl<'a, S: State> Evolution<'a, S> {
     /// Adds one set of massless points to each problem. They change neither the field nor the guard's decision.
     pub fn with_tracers(mut self, tracers: &[S::Plain]) -> Result<Self> {
         let tracers = S::stack(tracers, &self.query.problem.dt.device())?;
-        self.query.problem.state.carrying(&tracers)?;
-        self.query.tracers = Some(tracers);
+        let (objective, state) = (self.query.objective, &self.query.problem.state);
+        state.carrying(&tracers)?;
+        let tracers = objective.admit(&tracers)?;
+        match objective.carry(state, &Displacement::new(state.coordinates().zeros_like()), &tracers)? {
+            Some(_) => self.passengers = Some(tracers),
+            None => self.query.tracers = Some(tracers),
+        }
         Ok(self)
     }
 
     /// Takes one step, and reports it for each problem. After an error, the states are those before the step.
     pub fn step(&mut self) -> Result<Vec<StepReport>> {
-        let (query, number) = (&self.query, self.steps + 1);
+        if self.steps == 0 {
+            self.query.problem.state = self.query.objective.admit(&self.query.problem.state)?;
+        }
+        // An implicit step sees the energy of the time where it lands.
+        let later = self.query.objective.energy().reads_time().then(|| self.query.later(1.0));
+        let (query, number) = (later.as_ref().unwrap_or(&self.query), self.steps + 1);
         let (objective, problem) = (query.objective, &query.problem);
-        let proposal = self.rollout.step(self.operator, query)?;
+        let mut proposal = self.rollout.step(self.operator, query).map_err(|cause| match cause {
+            Error::Unresolved { cause } => Error::Unresolved { cause: format!("at step {number}, {cause}") },
+            other => other,
+        })?;
         let step = proposal.displacement.detached();
         let finite = |what: &'static str, values: Tensor<1>| {
             let values = download(values)?;
@@ -108,38 +143,52 @@ impl<'a, S: State> Evolution<'a, S> {
         };
         let folds = |step: &Displacement| objective.folds(step).map_or(Ok(vec![0.0; problem.len()]), download);
 
-        let state = objective.advance(&problem.state, &step)?;
+        objective.advance(&problem.state, &step)?;
         finite("the displacement", total(step.vectors.clone()))?;
         let points = folds(&step)?.iter().sum::<f64>() as usize;
         if points > 0 {
             return Err(Error::Fold { step: number, points });
         }
-        let landing = proposal.landing.map_or_else(|| objective.evaluate(&state, &problem.params), Ok)?;
+        let landing = proposal.landing.take().map_or_else(|| query.landing(&step), Ok)?;
         let energies = finite("the energy", landing.energy.clone())?;
         let cost = objective.cost(&problem.state, &step)?;
         self.refuse_blow_up(&cost, &landing, &energies)?;
         finite("the force", total(landing.force.clone()))?;
         let (residuals, costs) = (download(self.residuals(&step, &landing)?)?, download(cost)?);
 
-        let (tracers, folded) = match (&query.tracers, &proposal.tracers) {
-            (None, _) => (None, vec![0.0; problem.len()]),
+        let folded = match (&query.tracers, &proposal.tracers) {
+            (None, _) => vec![0.0; problem.len()],
             (Some(_), None) => return Err(Error::invalid("this operator", "does not carry tracers")),
-            (Some(tracers), Some(theirs)) => {
+            (Some(_), Some(theirs)) => {
                 finite("the displacement of a tracer", total(theirs.vectors.clone()))?;
-                (Some(objective.advance(tracers, &theirs.detached())?), folds(theirs)?)
+                folds(theirs)?
             }
         };
-        let report = |at: usize| StepReport {
-            energy: energies[at],
-            cost: costs[at],
-            residual: residuals[at],
-            fraction: proposal.fractions.as_ref().and_then(|all| all.get(at).copied()).unwrap_or(1.0),
-            folded_tracers: folded[at] as usize,
+        let report = |at: usize| {
+            let verdict = proposal.verdicts.get(at).copied().unwrap_or_default();
+            StepReport {
+                energy: energies[at],
+                cost: costs[at],
+                residual: residuals[at],
+                fraction: proposal.fractions.as_ref().and_then(|all| all.get(at).copied()).unwrap_or(1.0),
+                folded_tracers: folded[at] as usize,
+                is_helped: verdict.is_helped,
+                parts: verdict.splits + 1,
+                is_wrong: verdict.misfit > WRONG,
+                is_at_rest: verdict.is_at_rest,
+                evals: verdict.evals,
+            }
         };
         let reports = (0..problem.len()).map(report).collect();
 
-        self.query = Query::new(objective, problem.with_state(state)).knowing(landing);
-        (self.query.tracers, self.query.previous, self.steps) = (tracers, Some(step), number);
+        let carried = |tracers: &S| match objective.carry(&problem.state, &step, tracers)? {
+            Some(theirs) => objective.advance(tracers, &theirs),
+            None => Err(Error::invalid("this objective", "has stopped carrying tracers")),
+        };
+        let passengers = self.passengers.as_ref().map(carried).transpose()?;
+        let next = query.after(&Proposal { landing: Some(landing), ..proposal })?;
+        objective.settle(&next.problem.state, &next.problem.params)?;
+        (self.query, self.passengers, self.steps) = (next, passengers, number);
         Ok(reports)
     }
 
@@ -184,14 +233,16 @@ impl<'a, S: State> Evolution<'a, S> {
         &self.query.problem
     }
 
-    /// The present state of each problem.
+    /// The present state of each problem, with the density that the objective reads off it.
     pub fn states(&self) -> Result<Vec<S::Plain>> {
-        self.query.problem.state.unstack()
+        self.query.objective.describe(&self.query.problem.state, None)?.unstack()
     }
 
     /// The present tracers of each problem; empty if there are none.
     pub fn tracers(&self) -> Result<Vec<S::Plain>> {
-        self.query.tracers.as_ref().map_or(Ok(Vec::new()), S::unstack)
+        let described =
+            |tracers: &S| self.query.objective.describe(&self.query.problem.state, Some(tracers))?.unstack();
+        self.query.tracers.as_ref().or(self.passengers.as_ref()).map_or(Ok(Vec::new()), described)
     }
 
     /// The present energy of each problem.

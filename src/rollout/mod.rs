@@ -1,10 +1,15 @@
 //! Rollouts: how an operator's steps become a trajectory.
 
+mod bdf2;
 mod evolution;
 mod guarded;
+mod refined;
+mod sampled;
 
+pub use bdf2::Bdf2;
 pub use evolution::{Evolution, StepReport, evolve};
 pub use guarded::Guarded;
+pub use refined::Refined;
 
 use crate::operator::{Proposal, Query};
 use crate::{CloudBatch, Operator, Result, State};
@@ -45,10 +50,6 @@ pub struct Midpoint;
 
 impl<S: State> Rollout<S> for Midpoint {
     fn step(&self, operator: &dyn Operator<S>, query: &Query<S>) -> Result<Proposal> {
-        let dt = &query.problem.dt;
-        let mut half = query.clone();
-        half.problem.dt = dt.clone() / 2;
-        half.previous = query.previous.as_ref().map(|step| step.scaled(&dt.full_like(0.5)));
-        Ok(operator.propose(&half)?.scaled(&dt.full_like(2.0)))
+        Ok(operator.propose(&query.shortened(0.5))?.scaled(&query.problem.dt.full_like(2.0)))
     }
 }

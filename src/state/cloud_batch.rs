@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use burn::tensor::{Device, Tensor};
 
-use super::{Cloud, Domain, State, common};
+use super::memory::Memory;
+use super::{Cloud, Domain, State, common, rows};
 use crate::tensor::{download, per_problem, total, upload};
 use crate::{Error, Result, limits};
 
@@ -23,6 +24,7 @@ pub(crate) struct Setting {
     pub domain: Option<Arc<Domain>>,
     /// For each problem, the length below which the particles stand for a smooth density and not for points.
     pub resolution: Option<Arc<[f64]>>,
+    pub memory: Memory,
 }
 
 impl CloudBatch {
@@ -44,6 +46,11 @@ impl CloudBatch {
     /// The box that the flow stays in, if the objective has one.
     pub fn domain(&self) -> Option<&Domain> {
         self.setting.domain.as_deref()
+    }
+
+    /// The same cloud with a memory of its own, so that looking at it changes nothing for its trajectory.
+    pub(crate) fn aside(&self) -> Self {
+        Self { setting: Setting { memory: Memory::default(), ..self.setting.clone() }, ..self.clone() }
     }
 
     /// ∫ f ρ = Σ wᵢ fᵢ, `[B]`, from `values` of shape `[B, N, 1]`. A longer last axis is summed too.
@@ -123,6 +130,11 @@ impl State for CloudBatch {
         }
     }
 
+    fn row(&self, at: usize) -> Result<Self> {
+        let (row, memory) = (Self::from_parts(rows(self, at)?)?, self.setting.memory.row(at));
+        Ok(Self { setting: Setting { memory, resolution: None, ..self.setting.clone() }, ..row })
+    }
+
     fn masses(&self) -> Tensor<3> {
         self.weights()
     }
@@ -141,7 +153,7 @@ impl State for CloudBatch {
             positions: join(self.positions(), tracers.positions()),
             weights: join(self.weights(), none.clone()),
             log_density: self.log_density.clone().map(|ours| join(ours, tracers.log_density.clone().unwrap_or(none))),
-            setting: self.setting.clone(),
+            setting: self.aside().setting,
         })
     }
 

@@ -88,6 +88,13 @@ impl Domain {
         self.boundary == Boundary::Periodic
     }
 
+    pub(crate) fn check(&self, dim: usize) -> Result<()> {
+        match self.bounds.dim() {
+            own if own == dim => Ok(()),
+            own => Err(Error::invalid("the box", format!("has {own} axes, but the cloud has dimension {dim}"))),
+        }
+    }
+
     /// Brings each point of `positions` into the box: onto the wall that it has passed, or round the torus.
     pub fn confine(&self, positions: &mut [f64]) {
         for (x, &[low, high]) in positions.iter_mut().zip(self.bounds.ends.iter().cycle()) {

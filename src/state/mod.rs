@@ -18,6 +18,7 @@ mod domain;
 mod estimate;
 mod frame;
 mod grid;
+mod memory;
 mod mixture;
 mod params;
 mod problem;
@@ -57,6 +58,11 @@ pub trait State: Clone + Debug + Send + Sync + 'static {
     /// The inverse of [`parts`](Self::parts).
     fn from_parts(parts: Vec<Tensor<3>>) -> Result<Self>;
 
+    /// The state of problem `at`, as a batch of one.
+    fn row(&self, at: usize) -> Result<Self> {
+        Self::from_parts(rows(self, at)?)
+    }
+
     /// What a displacement moves, `[B, N, d]`.
     fn coordinates(&self) -> Tensor<3> {
         self.parts().swap_remove(0)
@@ -84,5 +90,13 @@ fn common<T, K: PartialEq + Debug>(items: &[T], what: &str, shape: impl Fn(&T) -
     match items.iter().map(shape).find(|other| *other != first) {
         Some(other) => Err(Error::invalid(what, format!("must agree within a batch, not {first:?} and {other:?}"))),
         None => Ok(first),
+    }
+}
+
+/// Problem `at`'s part of each tensor of `state`.
+fn rows(state: &impl State, at: usize) -> Result<Vec<Tensor<3>>> {
+    match state.coordinates().dims()[0] {
+        len if at >= len => Err(Error::invalid("the problem", format!("{at} is not in a batch of {len}"))),
+        _ => Ok(state.parts().into_iter().map(|part| part.narrow(0, at, 1)).collect()),
     }
 }

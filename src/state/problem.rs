@@ -80,6 +80,14 @@ impl<S: State> ProblemBatch<S> {
         self.map(|tensor| tensor.select(0, chosen.clone()))
     }
 
+    /// Problem `at` as a batch of one that goes on along the same trajectory.
+    pub(crate) fn row(&self, at: usize) -> Result<Self> {
+        match self.len() {
+            1 => Ok(self.clone()),
+            _ => Ok(self.select(&[at])?.with_state(self.state.row(at)?)),
+        }
+    }
+
     /// The problems of each batch in turn.
     pub fn concat(batches: &[Self]) -> Result<Self> {
         let layout = |batch: &Self| {

@@ -7,7 +7,7 @@ use fearless_simd::prelude::*;
 use num_traits::AsPrimitive;
 
 /// A floating-point format, with the lengths of the series that reach its precision.
-pub(super) trait Real: SimdFloatElement + AsPrimitive<f64> + Send + Sync {
+pub(crate) trait Real: SimdFloatElement + AsPrimitive<f64> + Send + Sync {
     type Lanes<S: Simd>: SimdFloat<S, Element = Self>;
     /// The stored bits of the significand.
     const FRACTION: u32;
@@ -61,7 +61,7 @@ const SERIES: ([f64; 13], [f64; 13]) = {
 };
 
 #[inline(always)]
-pub(super) fn splat<S: Simd, T: Real>(simd: S, value: f64) -> T::Lanes<S> {
+pub(crate) fn splat<S: Simd, T: Real>(simd: S, value: f64) -> T::Lanes<S> {
     SimdBase::splat(simd, T::of(value))
 }
 

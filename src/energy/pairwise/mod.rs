@@ -7,7 +7,7 @@ mod cells;
 mod estimate;
 mod fused;
 mod interaction;
-mod lanes;
+pub(crate) mod lanes;
 mod packed;
 mod power_law;
 mod surrogate;

@@ -98,7 +98,9 @@ impl Operator for Network {
             return self.density.propose(&weights, query);
         }
         let step = |query: &Query| self.points.step(&weights, query);
-        Ok(Proposal::new(Displacement::new(step(query)?)).with_tracers(query.carry_tracers(step)?))
+        let own = Displacement::new(step(query)?);
+        let tracers = query.carry_tracers(&own, step)?;
+        Ok(Proposal::new(own).with_tracers(tracers))
     }
 }
 

@@ -1,0 +1,106 @@
+//! Densities: how ρ is known at the particles. An [`Energy`](crate::Energy) is the same for every choice.
+//!
+//! | choice | ρ is | suits |
+//! |---|---|---|
+//! | [`Carried`] | given at the start, and pushed forward by each step's Jacobian | smooth, nearly affine flows |
+//! | [`Kernels`] | read off each particle's neighbours | anything in one to three dimensions |
+//!
+//! [`Jko::density`](crate::Jko::density) makes the choice. Where ρ is read, E depends on the positions alone, so
+//! [`Solver`](crate::Solver) and [`Multiscale`](crate::Multiscale) step a diffusion as they step a swarm.
+
+mod kernels;
+
+use std::any::Any;
+use std::fmt::Debug;
+
+pub use kernels::Kernels;
+pub(crate) use kernels::tune;
+
+use crate::{Cloud, Domain, Error, Result};
+
+/// A way to know ρ from a cloud.
+///
+/// ```
+/// use proxflow::density::{Density, Kernels};
+/// use proxflow::{Random, data::starts};
+///
+/// let cloud = starts::rectangle(&[0.0, 0.0], &[2.0, 2.0], 4096, &mut Random::new(0))?;
+/// let centre = Kernels::new().read(&cloud, None, None)?.at(&[1.0, 1.0])[0];
+/// assert!((centre - 0.25).abs() < 0.02);
+/// # Ok::<(), proxflow::Error>(())
+/// ```
+pub trait Density: Debug + Send + Sync {
+    /// The density of `cloud` in `domain`.
+    ///
+    /// `before` is the last reading of these particles, a little way back, which may save work. A cloud that has
+    /// collapsed gives [`Error::Unresolved`], so that a search can step back from it.
+    fn read(&self, cloud: &Cloud, domain: Option<&Domain>, before: Option<&dyn Reading>) -> Result<Box<dyn Reading>>;
+
+    /// Whether ρ is a part of the state, which each step pushes forward. No by default.
+    fn is_carried(&self) -> bool {
+        false
+    }
+}
+
+/// ρ as a [`Density`] found it for one cloud.
+pub trait Reading: Any + Send + Sync {
+    /// log ρ at each particle.
+    fn log_density(&self) -> &[f64];
+
+    /// The gradient of Σ `factors`ᵢ · log ρᵢ in the positions, laid out as they are.
+    fn pull_back(&self, factors: &[f64]) -> Vec<f64>;
+
+    /// ρ at any `points`, whose coordinates come one point after another.
+    fn at(&self, points: &[f64]) -> Vec<f64>;
+
+    /// For each particle, the distance over which its ρ is averaged. A search takes the step's stiffness from these.
+    fn lengths(&self) -> Option<&[f64]> {
+        None
+    }
+
+    /// The field that has `vectors` at the particles, read at `points`. It moves the tracers.
+    ///
+    /// By default there is none, and tracers step as particles of no mass.
+    fn interpolate(&self, _vectors: &[f64], _points: &[f64]) -> Option<Vec<f64>> {
+        None
+    }
+}
+
+/// ρ is given at the start, and follows log ρ′(x + V) = log ρ(x) − log det(I + ∇V).
+///
+/// It is exact for an affine flow in any dimension. It cannot see a jump in ρ, and on other flows its values and the
+/// particles slowly drift apart.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Carried;
+
+impl Density for Carried {
+    fn read(&self, cloud: &Cloud, _: Option<&Domain>, _: Option<&dyn Reading>) -> Result<Box<dyn Reading>> {
+        let log_density = cloud.log_density().ok_or(Error::MissingDensity)?.to_vec();
+        Ok(Box::new(Given { log_density, mixture: crate::Mixture::fit(cloud)?, mass: cloud.mass() }))
+    }
+
+    fn is_carried(&self) -> bool {
+        true
+    }
+}
+
+/// The carried values, and a mixture fitted to them for the points between.
+struct Given {
+    log_density: Vec<f64>,
+    mixture: crate::Mixture,
+    mass: f64,
+}
+
+impl Reading for Given {
+    fn log_density(&self) -> &[f64] {
+        &self.log_density
+    }
+
+    fn pull_back(&self, factors: &[f64]) -> Vec<f64> {
+        vec![0.0; factors.len() * self.mixture.dim()]
+    }
+
+    fn at(&self, points: &[f64]) -> Vec<f64> {
+        points.chunks_exact(self.mixture.dim()).map(|point| self.mass * self.mixture.log_density(point).exp()).collect()
+    }
+}

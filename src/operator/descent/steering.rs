@@ -1,0 +1,96 @@
+//! The gains of a round, and what a round teaches about them.
+
+use std::cell::RefCell;
+
+use super::scales::PARTS;
+
+pub(in crate::operator) const FEATURES: usize = 14 + PARTS;
+pub(in crate::operator) const OUTPUTS: usize = PARTS + 3;
+/// After the logarithm of each part's gain come that of the whole correction's, then the gains of the step before
+/// and of its change in the first guess.
+pub(super) const LENGTH: usize = PARTS;
+pub(super) const PAST: [usize; 2] = [PARTS + 1, PARTS + 2];
+
+/// What is known before a round. None has units, so what is learned at one scale holds at any other.
+pub(in crate::operator) type Features = [f64; FEATURES];
+/// All zeros are the constant gains of the direct solver.
+pub(in crate::operator) type Outputs = [f64; OUTPUTS];
+
+/// What one round added to ℓ, over what it promised to take off, with the slope of that in each output.
+pub(in crate::operator) struct Lesson {
+    pub features: Features,
+    pub change: f64,
+    pub slopes: Outputs,
+}
+
+/// The source of a search's gains.
+#[derive(Default)]
+pub(in crate::operator) struct Steering<'a> {
+    pub gains: Option<&'a dyn Fn(&Features) -> Outputs>,
+    /// Where the lessons go in training.
+    pub lessons: Option<RefCell<Vec<Lesson>>>,
+}
+
+impl Steering<'_> {
+    pub(super) fn outputs(&self, features: &Features) -> Outputs {
+        self.gains.map_or([0.0; OUTPUTS], |gains| gains(features))
+    }
+
+    /// Notes a round that changed ℓ by `change`. An overshoot has a huge slope, so `scale` grows with it.
+    pub(super) fn teach(&self, features: Features, change: f64, slopes: Outputs, scale: f64) {
+        let scale = slopes.iter().fold(scale.max(change.abs()), |scale, slope| scale.max(slope.abs() / 4.0));
+        let lesson = Lesson { features, change: change / scale, slopes: slopes.map(|slope| slope / scale) };
+        if let Some(lessons) = self.lessons.as_ref().filter(|_| (lesson.change + scale).is_finite()) {
+            lessons.borrow_mut().push(lesson);
+        }
+    }
+}
+
+/// What a search knows of itself, from which its features are made.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Situation {
+    pub dim: usize,
+    /// The typical stiffness of a diffusion, or 0 for points.
+    pub stiffness: f64,
+    /// The rounds so far, and the secants that are kept.
+    pub rounds: usize,
+    pub secants: usize,
+    /// The step before this one along that before it, as a multiple of it, and the cosine between them.
+    pub decay: f64,
+    pub alignment: f64,
+    pub is_virtual: bool,
+    /// The residual over the step so far, over the state's radius, and over the residual before.
+    pub misfit: f64,
+    pub reach: f64,
+    pub progress: f64,
+    /// The last secant's ratio of move to fall.
+    pub compliance: f64,
+    /// The slope of ℓ where the last correction ended, over that where it began.
+    pub leftover: f64,
+    /// Each part's share of the residual. All are 0 before the first evaluation.
+    pub shares: [f64; PARTS],
+}
+
+impl Situation {
+    pub fn features(&self) -> Features {
+        // Beyond these bounds nothing changes for the step, and the layers would only extrapolate.
+        let log = |ratio: f64| if ratio > 0.0 { ratio.clamp(1e-4, 1e4).ln() / 3.0 } else { 0.0 };
+        let scalars = [
+            f64::from(self.stiffness > 0.0),
+            self.stiffness.ln_1p().min(16.0) / 5.0,
+            1.0 / self.dim as f64,
+            f64::from(self.shares == [0.0; PARTS]),
+            2.0 / (1.0 + self.rounds as f64),
+            2.0 / (1.0 + self.secants as f64),
+            self.decay.clamp(-1.0, 2.0),
+            self.alignment,
+            f64::from(self.is_virtual),
+            log(self.misfit),
+            log(self.reach),
+            2.0 * log(self.progress),
+            2.0 * log(self.compliance),
+            self.leftover.clamp(-2.0, 2.0),
+        ];
+        std::array::from_fn(|at| scalars.get(at).copied().unwrap_or_else(|| 2.0 * self.shares[at - scalars.len()]))
+    }
+}
