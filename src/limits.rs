@@ -18,6 +18,10 @@ pub const STEPS: usize = 1_000_000_000;
 pub const WIDTH: usize = 4096;
 /// Rounds or blocks in a network.
 pub const DEPTH: usize = 64;
+/// Characters in a formula.
+pub const FORMULA_LENGTH: usize = 250_000;
+/// Brackets, signs and powers inside one another in a formula.
+pub const FORMULA_DEPTH: usize = 100;
 
 /// Returns `found` if it is between 1 and `limit`.
 pub(crate) fn count(what: &'static str, found: usize, limit: usize) -> Result<usize> {

@@ -12,6 +12,7 @@ mod density;
 mod devices;
 mod estimate;
 mod euclidean;
+mod formula;
 mod interaction;
 mod io;
 mod models;
