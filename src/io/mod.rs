@@ -17,6 +17,7 @@ mod npy;
 mod npz;
 mod record;
 mod source;
+mod spools;
 mod table;
 mod text;
 mod trajectory;

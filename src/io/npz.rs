@@ -1,15 +1,12 @@
 //! Trajectories and clouds as NumPy archives.
 
-use std::fs::File;
-use std::io::{self, BufWriter, Seek, Write};
+use std::io;
 
-use zip::write::SimpleFileOptions;
-use zip::{CompressionMethod, ZipArchive, ZipWriter};
+use zip::{CompressionMethod, ZipArchive};
 
-use super::atomic::Pending;
-use super::cloud::{Keep, Points, densities, from_array};
+use super::cloud::{Keep, Points, from_array};
 use super::columns::list;
-use super::npy::{Npy, write_header, write_values};
+use super::npy::Npy;
 use super::source::{Fault, Input, Parsed, Source};
 use super::text::quoted;
 use crate::{Cloud, Frame};
@@ -17,57 +14,6 @@ use crate::{Cloud, Frame};
 const NAMES: [&str; 7] = ["step", "time", "x", "weight", "density", "tracer_x", "tracer_density"];
 /// The most that deflate can shrink anything by.
 const DEFLATE_RATIO: u64 = 1032;
-
-/// The arrays of a trajectory being written. Each grows in a file of its own, since a zip holds them one after another.
-#[derive(Debug, Default)]
-pub(super) struct Spools {
-    arrays: Vec<(&'static str, Vec<usize>, BufWriter<File>)>,
-}
-
-impl Spools {
-    pub fn write(&mut self, frame: &Frame, output: &Pending) -> io::Result<()> {
-        self.grow("step", &[], output)?.write_all(&(frame.step as u64).to_le_bytes())?;
-        write_values(self.grow("time", &[], output)?, [frame.time])?;
-        write_values(self.grow("weight", &[frame.cloud.len()], output)?, frame.cloud.weights().iter().copied())?;
-        let groups = [(Some(&frame.cloud), "x", "density"), (frame.tracers.as_ref(), "tracer_x", "tracer_density")];
-        for (cloud, positions, density) in groups {
-            let Some(cloud) = cloud else { continue };
-            write_values(
-                self.grow(positions, &[cloud.len(), cloud.dim()], output)?,
-                cloud.positions().iter().copied(),
-            )?;
-            if let Some(values) = densities(cloud) {
-                write_values(self.grow(density, &[cloud.len()], output)?, values)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Adds one step, of `shape`, to the array `name`, and returns where its values go.
-    fn grow(&mut self, name: &'static str, shape: &[usize], output: &Pending) -> io::Result<&mut dyn Write> {
-        let at = self.arrays.iter().position(|array| array.0 == name).unwrap_or(self.arrays.len());
-        if at == self.arrays.len() {
-            self.arrays.push((name, [&[0], shape].concat(), BufWriter::new(output.spool()?)));
-        }
-        let (_, shape, spool) = &mut self.arrays[at];
-        shape[0] += 1;
-        Ok(spool)
-    }
-
-    pub fn finish(self, out: &mut dyn Write) -> io::Result<()> {
-        let mut zip = ZipWriter::new_stream(out);
-        let options = SimpleFileOptions::default().compression_method(CompressionMethod::Stored).large_file(true);
-        for (name, shape, spool) in self.arrays {
-            let mut spool = spool.into_inner()?;
-            spool.rewind()?;
-            zip.start_file(format!("{name}.npy"), options)?;
-            write_header(&mut zip, if name == "step" { "<i8" } else { "<f8" }, &shape)?;
-            io::copy(&mut spool, &mut zip)?;
-        }
-        zip.finish()?;
-        Ok(())
-    }
-}
 
 /// The steps of a trajectory, or the one frame of an archive that holds a plain cloud.
 pub(super) fn read(source: Source, wanted: &[String], keep: Keep, notes: &mut Vec<String>) -> Parsed<Vec<Frame>> {

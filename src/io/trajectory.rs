@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use super::atomic::{Pending, write_error};
 use super::cloud::{Keep, extension, frames, header, write_rows};
-use super::npz::Spools;
 use super::source::Source;
+use super::spools::Spools;
 use crate::{Cloud, Error, Frame, Result};
 
 /// Every step in a file that a [`TrajectoryWriter`] wrote, as CSV or `.npz`.
