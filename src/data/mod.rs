@@ -3,6 +3,7 @@
 mod barenblatt;
 mod dataset;
 mod evolving;
+mod profile;
 mod reuse;
 pub mod starts;
 

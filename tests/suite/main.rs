@@ -19,6 +19,7 @@ mod models;
 mod planted;
 #[cfg(feature = "plot")]
 mod plot;
+mod profiles;
 #[cfg(feature = "cli")]
 mod program;
 mod properties;

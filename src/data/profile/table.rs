@@ -1,0 +1,172 @@
+//! Up to three dimensions: the conditional quantiles of a table of the density.
+
+use rayon::prelude::*;
+
+use super::slabs::Slabs;
+use super::{Profile, Sample, lattice};
+use crate::{Random, Result};
+
+/// How often the table is refined after the first scan.
+const ROUNDS: usize = 4;
+/// How often a particle outside the support is moved before it takes the centre of its cell.
+const RETRIES: usize = 40;
+
+pub(super) fn sample(profile: &Profile, len: usize, random: &mut Random) -> Result<Sample> {
+    let dim = profile.dim();
+    let table = Table::fitted(profile, len)?;
+    let (log_peak, quantiles) = (table.peak.ln(), Quantiles::new(table));
+    let mut points = lattice::points(len, dim, random);
+    points.par_chunks_mut(dim).with_min_len(1024).for_each(|point| quantiles.transport(point));
+
+    // The rim of the support cuts through cells. Their centres are inside, and so is the far side of a straight rim.
+    let mut values = profile.at(&points)?;
+    let mut strays: Vec<_> = (0..len).filter(|&at| values[at] == 0.0).collect();
+    for retry in 0..=RETRIES {
+        let (factor, mut moved) = (if retry < RETRIES { -0.8 } else { 0.0 }, Vec::new());
+        for &at in &strays {
+            for (x, edges) in points[at * dim..][..dim].iter_mut().zip(&quantiles.edges) {
+                let cell = edges.partition_point(|edge| edge <= x).clamp(1, edges.len() - 1);
+                let centre = (edges[cell - 1] + edges[cell]) / 2.0;
+                *x = centre + factor * (*x - centre);
+                moved.push(*x);
+            }
+        }
+        strays.iter().zip(profile.at(&moved)?).for_each(|(&at, value)| values[at] = value);
+        strays.retain(|&at| values[at] == 0.0);
+    }
+    let log_mass = log_peak + quantiles.mass().ln();
+    Ok(Sample { points, log_density: values.into_iter().map(|value| value.ln() - log_mass).collect() })
+}
+
+/// The density at the centres of cells whose widths vary along each axis.
+struct Table {
+    edges: Vec<Vec<f64>>,
+    /// In units of `peak`. The last axis changes fastest.
+    values: Vec<f64>,
+    peak: f64,
+}
+
+impl Table {
+    /// A table with several cells between neighbours among `len` particles.
+    fn fitted(profile: &Profile, len: usize) -> Result<Self> {
+        let (cells, closest_scan) = match profile.dim() {
+            1 => (len.clamp(1 << 16, 1 << 20), 1 << 24),
+            2 => ((16 * len.isqrt()).clamp(512, 1536), 1 << 12),
+            _ => ((6.0 * (len as f64).cbrt()).clamp(112.0, 176.0) as usize, 1 << 8),
+        };
+        // An even count keeps clear of the middle of the box, where a formula is most often singular.
+        let scan = (cells / 4 * 2).max(64);
+        let uniform = |count: usize| vec![(0..=count).map(|at| at as f64 / count as f64).collect(); profile.dim()];
+        let mut table = Self::new(profile, uniform(scan))?;
+        if table.peak == 0.0 {
+            table = Self::new(profile, uniform(closest_scan))?;
+        }
+        if table.peak == 0.0 {
+            return Err(profile.no_mass(table.values.len()));
+        }
+        for round in 1..=ROUNDS {
+            let count = scan + (cells - scan) * round / ROUNDS;
+            let edges = (0..profile.dim()).into_par_iter().map(|axis| table.slabs(axis).refined(count)).collect();
+            let finer = Self::new(profile, edges)?;
+            if finer.peak > 0.0 {
+                table = finer;
+            }
+        }
+        Ok(table)
+    }
+
+    fn new(profile: &Profile, edges: Vec<Vec<f64>>) -> Result<Self> {
+        let middles = |edges: &Vec<f64>| edges.windows(2).map(|ends| (ends[0] + ends[1]) / 2.0).collect();
+        let centres: Vec<Vec<f64>> = edges.iter().map(middles).collect();
+        let mut values = vec![0.0; centres.iter().map(Vec::len).product()];
+        profile.fill(&mut values, |from, points| {
+            let mut stride = 1;
+            for (axis, along) in centres.iter().enumerate().rev() {
+                // Counting saves a division for each coordinate.
+                let (mut cell, mut repeats) = (from / stride % along.len(), from % stride);
+                for point in points.chunks_exact_mut(centres.len()) {
+                    (point[axis], repeats) = (along[cell], repeats + 1);
+                    if repeats == stride {
+                        (cell, repeats) = (if cell + 1 == along.len() { 0 } else { cell + 1 }, 0);
+                    }
+                }
+                stride *= along.len();
+            }
+        })?;
+        let peak = values.iter().copied().fold(0.0, f64::max);
+        if peak > 0.0 {
+            values.iter_mut().for_each(|value| *value /= peak);
+        }
+        Ok(Self { edges, values, peak })
+    }
+
+    fn slabs(&self, axis: usize) -> Slabs<'_> {
+        let volumes = |axes: &[Vec<f64>]| {
+            let cross = |volumes: Vec<f64>, edges: &Vec<f64>| {
+                volumes
+                    .iter()
+                    .flat_map(|volume| edges.windows(2).map(move |ends| volume * (ends[1] - ends[0])))
+                    .collect()
+            };
+            axes.iter().fold(vec![1.0], cross)
+        };
+        let (outer, inner) = (volumes(&self.edges[..axis]), volumes(&self.edges[axis + 1..]));
+        let count = self.edges[axis].len() - 1;
+        let (mut heights, mut changes) = (vec![0.0; count], vec![0.0; count + 1]);
+        for (block, outer) in self.values.chunks(count * inner.len()).zip(outer) {
+            let mut before = &block[..inner.len()];
+            for (slab, values) in block.chunks(inner.len()).enumerate() {
+                let (mut height, mut change) = (0.0, 0.0);
+                for ((value, before), inner) in values.iter().zip(before).zip(&inner) {
+                    height += value * inner;
+                    change += (value - before).abs() * inner;
+                }
+                heights[slab] += outer * height;
+                changes[slab] += outer * change;
+                before = values;
+            }
+        }
+        Slabs { edges: &self.edges[axis], heights, changes }
+    }
+}
+
+/// Rosenblatt's map from the unit cube to a table's density.
+struct Quantiles {
+    edges: Vec<Vec<f64>>,
+    /// For each axis, and each cell of the axes before it, the running mass along that axis.
+    sums: Vec<Vec<f64>>,
+}
+
+impl Quantiles {
+    fn new(Table { edges, mut values, .. }: Table) -> Self {
+        let mut sums = Vec::new();
+        for edges in edges.iter().rev() {
+            let accumulate = |row: &mut [f64]| {
+                row.iter_mut().zip(edges.windows(2)).fold(0.0, |sum, (value, ends)| {
+                    *value = sum + *value * (ends[1] - ends[0]);
+                    *value
+                })
+            };
+            let totals = values.chunks_mut(edges.len() - 1).map(accumulate).collect();
+            sums.insert(0, std::mem::replace(&mut values, totals));
+        }
+        Self { edges, sums }
+    }
+
+    fn mass(&self) -> f64 {
+        self.sums[0][self.sums[0].len() - 1]
+    }
+
+    fn transport(&self, point: &mut [f64]) {
+        let mut row = 0;
+        for ((x, edges), sums) in point.iter_mut().zip(&self.edges).zip(&self.sums) {
+            let count = edges.len() - 1;
+            let sums = &sums[row * count..][..count];
+            let mass = *x * sums[count - 1];
+            let cell = sums.partition_point(|&sum| sum <= mass).min(count - 1);
+            let before = if cell == 0 { 0.0 } else { sums[cell - 1] };
+            *x = edges[cell] + (edges[cell + 1] - edges[cell]) * (mass - before) / (sums[cell] - before);
+            row = row * count + cell;
+        }
+    }
+}
