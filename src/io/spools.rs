@@ -11,10 +11,10 @@ use super::cloud::densities;
 use super::npy::{write_header, write_values};
 use crate::Frame;
 
-/// The arrays of a trajectory being written. Each grows in a file of its own, since a zip holds them one after another.
+/// The arrays of an archive being written. Each grows in a file of its own, since a zip holds them one after another.
 #[derive(Debug, Default)]
 pub(super) struct Spools {
-    arrays: Vec<(&'static str, Vec<usize>, BufWriter<File>)>,
+    arrays: Vec<(String, Vec<usize>, BufWriter<File>)>,
 }
 
 impl Spools {
@@ -37,10 +37,10 @@ impl Spools {
     }
 
     /// Adds one step, of `shape`, to the array `name`, and returns where its values go.
-    fn grow(&mut self, name: &'static str, shape: &[usize], output: &Pending) -> io::Result<&mut dyn Write> {
+    pub fn grow(&mut self, name: &str, shape: &[usize], output: &Pending) -> io::Result<&mut dyn Write> {
         let at = self.arrays.iter().position(|array| array.0 == name).unwrap_or(self.arrays.len());
         if at == self.arrays.len() {
-            self.arrays.push((name, [&[0], shape].concat(), BufWriter::new(output.spool()?)));
+            self.arrays.push((name.into(), [&[0], shape].concat(), BufWriter::new(output.spool()?)));
         }
         let (_, shape, spool) = &mut self.arrays[at];
         shape[0] += 1;
