@@ -10,7 +10,7 @@ use crate::state::Frame;
 use crate::{Cloud, Error, Result};
 
 /// A cloud this many times smaller than the common range would be a speck in it.
-const SPECK: f64 = 20.0;
+pub(super) const SPECK: f64 = 20.0;
 
 /// The panels of evenly spaced frames, the first and the last among them.
 pub(super) struct Stills {
@@ -23,8 +23,7 @@ pub(super) struct Stills {
 impl Stills {
     pub fn new(frames: &[Frame], most: usize) -> Result<Self> {
         let dim = dimension(frames)?;
-        let count = most.min(frames.len());
-        let frames: Vec<_> = (0..count).map(|k| &frames[k * (frames.len() - 1) / (count - 1).max(1)]).collect();
+        let frames = spaced(frames, most);
         let clouds: Vec<_> = frames.iter().map(|frame| &frame.cloud).collect();
         let projection = (dim > 2).then(|| Projection::new(&clouds));
         let mut panels: Vec<_> = frames.iter().map(|frame| still(frame, projection.as_ref())).collect();
@@ -56,7 +55,23 @@ impl Stills {
     }
 }
 
-fn dimension(frames: &[Frame]) -> Result<usize> {
+/// Up to `most` evenly spaced items, the first and the last among them.
+pub(super) fn spaced<T>(items: &[T], most: usize) -> Vec<&T> {
+    let count = most.min(items.len());
+    (0..count).map(|k| &items[k * (items.len() - 1) / (count - 1).max(1)]).collect()
+}
+
+pub(super) fn moment(time: f64) -> String {
+    format!("t = {}", number(time, 6))
+}
+
+/// x₁ for axis 0, and so on.
+pub(super) fn coordinate(axis: usize) -> String {
+    let lower = |digit: char| char::from_u32(u32::from('₀') + digit.to_digit(10)?);
+    std::iter::once('x').chain((axis + 1).to_string().chars().filter_map(lower)).collect()
+}
+
+pub(super) fn dimension(frames: &[Frame]) -> Result<usize> {
     let dim = frames.first().ok_or_else(|| Error::invalid("a trajectory", "needs a frame to be drawn"))?.cloud.dim();
     for frame in frames {
         if let Some(other) = frame.tracers.iter().chain([&frame.cloud]).find(|cloud| cloud.dim() != dim) {
@@ -73,7 +88,7 @@ fn extent(panels: &[Panel]) -> [Span; 2] {
 }
 
 /// `span` with a margin, if that is fit to be a fixed range.
-fn range(span: Span, margin: f64) -> Option<RangeInclusive<f64>> {
+pub(super) fn range(span: Span, margin: f64) -> Option<RangeInclusive<f64>> {
     let padded = span.with_length(span.length() * (1.0 + 2.0 * margin));
     let padded = Span::of([span.low, span.high, padded.low, padded.high].into_iter());
     (!span.is_point()).then_some(padded.low..=padded.high)
@@ -83,7 +98,7 @@ fn still(frame: &Frame, projection: Option<&Projection>) -> Panel {
     let place = |x: &[f64]| projection.map_or([x[0], x.get(1).copied().unwrap_or(0.0)], |plane| plane.apply(x));
     let cloud = &frame.cloud;
     let density = cloud.log_density().map(|logs| logs.iter().map(|log| log.exp()));
-    let panel = Panel::new().title(format!("t = {}", number(frame.time, 6))).color_label("density ρ");
+    let panel = Panel::new().title(moment(frame.time)).color_label("density ρ");
     let panel = match (cloud.dim(), density) {
         (1, Some(density)) => {
             let graph = cloud.positions().iter().zip(density).map(|(&x, rho)| [x, rho]);
@@ -92,7 +107,7 @@ fn still(frame: &Frame, projection: Option<&Projection>) -> Panel {
             // Dots and not a line, which would bridge the gaps in the support.
             panel.labels("x", "density ρ").layer(zero).layer(Layer::points(graph).size(1.4))
         }
-        (1, None) => panel.labels("x", "mass per length").layer(Layer::line(histogram(cloud))),
+        (1, None) => panel.labels("x", "mass per length").layer(Layer::line(histogram(cloud, 0))),
         (dim, density) => {
             let (x, y) = if dim == 2 { ("x₁", "x₂") } else { ("principal axis 1", "principal axis 2") };
             let dots = match density {
@@ -114,13 +129,14 @@ fn still(frame: &Frame, projection: Option<&Projection>) -> Panel {
     tracers.fold(panel, Panel::layer)
 }
 
-/// The outline of a histogram whose area is the mass.
-fn histogram(cloud: &Cloud) -> Vec<Point> {
-    let span = Span::of(cloud.positions().iter().copied()).opened();
+/// The outline of a histogram along `axis`, whose area is the mass.
+pub(super) fn histogram(cloud: &Cloud, axis: usize) -> Vec<Point> {
+    let along = cloud.points().map(|point| point[axis]);
+    let span = Span::of(along.clone()).opened();
     let bins = ((2.0 * (cloud.len() as f64).cbrt()) as usize).min(100) | 1;
     let width = span.length() / bins as f64;
     let mut heights = vec![0.0; bins];
-    for (&x, weight) in cloud.positions().iter().zip(cloud.weights()) {
+    for (x, weight) in along.zip(cloud.weights()) {
         heights[((span.share(x) * bins as f64) as usize).min(bins - 1)] += weight / width;
     }
     let tops =

@@ -55,6 +55,10 @@ impl<'a> Legend<'a> {
             let line = |points: [Point; 2]| Shape::Line { points: points.to_vec(), width, dashed: layer.dashed };
             match layer.kind {
                 Kind::Points => scene.add(Shape::Dot { center: [middle + 6.0, y], radius: 3.0 }, color),
+                Kind::Cells(_) => {
+                    let patch = Rect { left: middle, top: y - 5.0, width: 10.0, height: 10.0 };
+                    scene.add(Shape::Polygon(patch.corners()), color);
+                }
                 Kind::Markers => diamond(scene, [middle + 6.0, y], 4.0, color),
                 Kind::Line => scene.add(line([[x, y], [x + SAMPLE, y]]), color),
                 Kind::Arrows(_) => arrow(scene, [x, y], [SAMPLE, 0.0], 1.2, color),

@@ -6,7 +6,7 @@ use super::color::Color;
 use super::scene::Point;
 use super::text;
 use crate::error::positive;
-use crate::{Error, Result};
+use crate::{Error, Grid, Result};
 
 #[derive(Clone, Debug)]
 pub(super) enum Kind {
@@ -15,9 +15,11 @@ pub(super) enum Kind {
     Line,
     Arrows(Vec<Point>),
     VerticalMarks,
+    /// The cells along each axis. The layer's first points are two opposite corners.
+    Cells(Vec<usize>),
 }
 
-/// Points, a line, arrows or marks on a [`Panel`](super::Panel).
+/// Points, a line, arrows, marks or a heat map on a [`Panel`](super::Panel).
 ///
 /// What the axes cannot show (NaN, a size above 10³⁰⁰, zero or less on a log axis) is left out and counted below the
 /// panel. A layer of very many points is thinned, always in the same way, and that too is written below the panel.
@@ -74,6 +76,31 @@ impl Layer {
         Self::new(Kind::VerticalMarks, xs.into_iter().map(|x| [x, f64::NAN])).color(Color::Gray).size(0.7)
     }
 
+    /// The cells of a `grid` with two axes, coloured by their `values` in the order of [`Grid::centres`].
+    ///
+    /// Cells that share a pixel show their mean, and one that the colour bar cannot show is left blank.
+    ///
+    /// ```
+    /// use proxflow::plot::{Figure, Layer, Panel};
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("saddle.svg");
+    /// let grid = proxflow::Grid::new(proxflow::Bounds::new(&[[-1.0, 1.0]; 2])?, &[30, 30])?;
+    /// let saddle = Layer::heat_map(&grid, grid.centres().chunks(2).map(|x| x[0] * x[1]));
+    /// Figure::from(Panel::new().equal_scales().color_label("V").layer(saddle)).save(path)?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn heat_map(grid: &Grid, values: impl IntoIterator<Item = f64>) -> Self {
+        let ends = grid.bounds().ends();
+        Self::cells([ends[0], ends[ends.len() - 1]], grid.cells().to_vec()).values(values)
+    }
+
+    pub(super) fn cells([x, y]: [[f64; 2]; 2], cells: Vec<usize>) -> Self {
+        // The first cell's centre gives a log axis its low end where the box starts at zero.
+        let first =
+            [(x, cells[0]), (y, cells[cells.len() - 1])].map(|([low, high], n)| low + (high - low) / (2 * n) as f64);
+        Self::new(Kind::Cells(cells), [[x[0], y[0]], [x[1], y[1]], first])
+    }
+
     /// Colours each dot, marker or arrow by its value, on the panel's colour bar.
     pub fn values(self, values: impl IntoIterator<Item = f64>) -> Self {
         Self { values: Some(values.into_iter().collect()), color: None, ..self }
@@ -105,6 +132,12 @@ impl Layer {
             (Some(_), Kind::Line | Kind::VerticalMarks) => {
                 Err(Error::invalid("a line", "takes one colour, not values"))
             }
+            (None, Kind::Cells(_)) => Err(Error::invalid("a heat map", "takes values, not one colour")),
+            (Some(values), Kind::Cells(cells)) => match cells[..] {
+                [columns, rows] if values.len() == columns * rows => Ok(()),
+                [_, _] => Err(Error::invalid("a heat map", format!("has {} values for {cells:?} cells", values.len()))),
+                _ => Err(Error::invalid("a heat map", format!("needs a grid with 2 axes, not {}", cells.len()))),
+            },
             (Some(values), _) if values.len() != self.points.len() => {
                 Err(Error::invalid("a layer", format!("has {} values for {} points", values.len(), self.points.len())))
             }

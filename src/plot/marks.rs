@@ -5,6 +5,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::axis::Scale;
 use super::color::{PAPER, Rgb, ramp};
+use super::heat;
 use super::layer::{Kind, Layer};
 use super::scene::{Point, Rect, Scene, Shape};
 
@@ -50,6 +51,9 @@ type Placed = (usize, Point);
 
 impl Marks<'_> {
     pub fn draw(&mut self, layer: &Layer, color: Rgb, tally: &mut Tally) {
+        if let (Kind::Cells(cells), Some(values)) = (&layer.kind, &layer.values) {
+            return self.cells([layer.points[0], layer.points[1]], [cells[0], cells[1]], values, tally);
+        }
         let (colors, [across, up]) = (self.colors, self.scales);
         let shade = |index: usize| layer.values.as_ref().map_or(Some(color), |v| colors.share(v[index]).map(ramp));
         let place = |(index, &[x, y]): (usize, &Point)| {
@@ -66,7 +70,7 @@ impl Marks<'_> {
         tally.valid += placed.len();
         let most = match layer.kind {
             Kind::Line => return tally.kept += self.line(layer, &placed, color),
-            Kind::Points | Kind::Markers => MOST_DOTS,
+            Kind::Points | Kind::Markers | Kind::Cells(_) => MOST_DOTS,
             Kind::Arrows(_) => MOST_ARROWS,
             Kind::VerticalMarks => MOST_MARKS,
         };
@@ -97,6 +101,14 @@ impl Marks<'_> {
                     self.scene.add(Shape::Dot { center, radius }, color);
                 }
             }
+        }
+    }
+
+    fn cells(&mut self, corners: [Point; 2], cells: [usize; 2], values: &[f64], tally: &mut Tally) {
+        let valid = values.iter().filter(|value| self.colors.share(**value).is_some()).count();
+        *tally = Tally { all: tally.all + values.len(), valid: tally.valid + valid, kept: tally.kept + valid };
+        if let Some(image) = heat::image(corners, cells, values, self.area, self.scales, self.colors) {
+            self.scene.add(Shape::Image(image), PAPER);
         }
     }
 

@@ -1,7 +1,7 @@
 //! Pictures as PNG, SVG and animated GIF. They need no system font or library.
 //!
-//! [`trajectory`], [`snapshots`], [`animation`], [`energy`] and [`training_curve`] draw the usual views in one call.
-//! For any other, put [`Layer`]s on [`Panel`]s and the panels in a [`Figure`]:
+//! [`trajectory`], [`snapshots`], [`animation`], [`density`], [`marginals()`], [`energy`] and [`training_curve`] draw
+//! the usual views in one call. For any other, put [`Layer`]s on [`Panel`]s and the panels in a [`Figure`]:
 //!
 //! ```
 //! use proxflow::plot::{Figure, Layer, Panel};
@@ -15,15 +15,21 @@
 //! # Ok(()) }
 //! ```
 
+// No plotting crate serves: most call on a browser, Python or gnuplot, and with plotters the colour bars, equal scales,
+// legends outside the axes and ticks for extreme ranges, which are most of this module, would still be ours to write.
 mod axis;
 mod clouds;
 mod color;
+mod densities;
 mod figure;
 mod format;
+mod heat;
 mod keys;
 mod layer;
 mod layout;
+mod marginals;
 mod marks;
+mod output;
 mod panel;
 mod projection;
 mod raster;
@@ -33,8 +39,10 @@ mod text;
 mod views;
 
 pub use color::Color;
+pub use densities::density;
 pub use figure::Figure;
 pub use format::check_path;
 pub use layer::Layer;
+pub use marginals::marginals;
 pub use panel::Panel;
 pub use views::{animation, energy, snapshots, training_curve, trajectory};

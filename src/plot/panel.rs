@@ -113,7 +113,12 @@ impl Panel {
 
     /// The scales of x and y when the data take up `size` pixels.
     pub(super) fn scales(&self, size: Point) -> [Scale; 2] {
-        let margin = if self.layers.iter().any(|layer| matches!(layer.kind, Kind::Arrows(_))) { 0.1 } else { 0.04 };
+        let has = |is: fn(&Kind) -> bool| self.layers.iter().any(|layer| is(&layer.kind));
+        let margin = match (has(|kind| matches!(kind, Kind::Arrows(_))), has(|kind| matches!(kind, Kind::Cells(_)))) {
+            (true, _) => 0.1,
+            (false, true) => 0.0,
+            (false, false) => 0.04,
+        };
         let points = self.layers.iter().flat_map(|layer| &layer.points);
         let mut spans = [0, 1].map(|k| self.axes[k].span(points.clone().map(|point| point[k]), margin));
         if self.equal {

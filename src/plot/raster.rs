@@ -6,7 +6,7 @@ use std::io::{Error, Result, Write};
 use tiny_skia::{FillRule, LineJoin, Paint, Path, PathBuilder, Pixmap, Stroke, StrokeDash, Transform};
 
 use super::color::{self, Rgb};
-use super::scene::{Anchor, DASH, Point, Scene, Shape};
+use super::scene::{Anchor, DASH, Image, Point, Scene, Shape};
 use super::text;
 
 /// The one index that the palette leaves free. In a GIF it lets the frame before show through.
@@ -59,6 +59,9 @@ fn paint(scene: &Scene, [width, height]: Point, scale: f64) -> Result<Pixmap> {
     pixmap.fill(tiny_skia::Color::WHITE);
     let view = Transform::from_scale(scale as f32, scale as f32);
     for (shape, [red, green, blue]) in &scene.shapes {
+        if let Shape::Image(image) = shape {
+            paste(image, &mut pixmap, scale);
+        }
         let mut paint = Paint::default();
         paint.set_color_rgba8(*red, *green, *blue, 255);
         let Some(path) = outline(shape) else { continue };
@@ -73,8 +76,27 @@ fn paint(scene: &Scene, [width, height]: Point, scale: f64) -> Result<Pixmap> {
     Ok(pixmap)
 }
 
+/// Gives each pixel the colour at its centre. Blends of colours would not be in the palette.
+fn paste(image: &Image, pixmap: &mut Pixmap, scale: f64) {
+    let (area, width, height) = (image.area, pixmap.width() as usize, pixmap.height() as usize);
+    let strips = |from: f64, length: f64, count: usize, pixels: usize| {
+        let share = move |pixel: usize| ((pixel as f64 + 0.5) / scale - from) / length;
+        let inside = (0..pixels).filter(|&pixel| (0.0..1.0).contains(&share(pixel)));
+        inside.map(|pixel| (pixel, ((share(pixel) * count as f64) as usize).min(count - 1))).collect::<Vec<_>>()
+    };
+    let (columns, bytes) = (strips(area.left, area.width, image.columns, width), pixmap.data_mut());
+    for (y, row) in strips(area.top, area.height, image.rows(), height) {
+        for &(x, column) in &columns {
+            if let Some(color) = image.pixels[row * image.columns + column] {
+                bytes[4 * (y * width + x)..][..3].copy_from_slice(&color);
+            }
+        }
+    }
+}
+
 fn outline(shape: &Shape) -> Option<Path> {
     match shape {
+        Shape::Image(_) => None,
         Shape::Dot { center: [x, y], radius } => PathBuilder::from_circle(*x as f32, *y as f32, *radius as f32),
         Shape::Line { points, .. } | Shape::Polygon(points) => {
             let ([x, y], rest) = points.split_first()?;

@@ -44,7 +44,30 @@ pub(super) enum Anchor {
     Upright,
 }
 
+/// Flat rectangles of colour that fill `area`.
+pub(super) struct Image {
+    pub area: Rect,
+    pub columns: usize,
+    /// Row by row from the top; none where the background shows.
+    pub pixels: Vec<Option<Rgb>>,
+}
+
+impl Image {
+    pub fn rows(&self) -> usize {
+        self.pixels.len() / self.columns
+    }
+
+    /// Red, green, blue and opacity for each pixel.
+    pub fn bytes(&self) -> Vec<u8> {
+        self.pixels
+            .iter()
+            .flat_map(|pixel| pixel.map_or([0; 4], |[red, green, blue]| [red, green, blue, 255]))
+            .collect()
+    }
+}
+
 pub(super) enum Shape {
+    Image(Image),
     Dot { center: Point, radius: f64 },
     Line { points: Vec<Point>, width: f64, dashed: bool },
     Polygon(Vec<Point>),

@@ -5,13 +5,13 @@ use std::path::Path;
 use super::axis::Span;
 use super::clouds::Stills;
 use super::format::Format;
-use super::{Color, Figure, Layer, Panel, raster};
-use crate::io::write_atomically;
+use super::output::save_animation;
+use super::{Color, Figure, Layer, Panel};
 use crate::state::Frame;
 use crate::{Error, Result};
 
-const MOST_SNAPSHOTS: usize = 6;
-const MOST_ANIMATION_FRAMES: usize = 51;
+pub(super) const MOST_SNAPSHOTS: usize = 6;
+pub(super) const MOST_ANIMATION_FRAMES: usize = 51;
 
 /// Up to six evenly spaced frames side by side, the first and the last among them.
 ///
@@ -66,20 +66,26 @@ pub fn trajectory(frames: &[Frame], energies: Option<&[(f64, f64)]>, path: impl 
     if Format::of(path)? == Format::Gif {
         return animate(frames, energies, path);
     }
-    let below = energies.map(|energies| energy_panel(energies.iter().copied()));
-    below.into_iter().fold(snapshots(frames)?, Figure::wide_panel).save(path)
+    with_energy(snapshots(frames)?, energies).save(path)
 }
 
 fn animate(frames: &[Frame], energies: Option<&[(f64, f64)]>, path: &Path) -> Result<()> {
     let Stills { panels, times, caption } = Stills::new(frames, MOST_ANIMATION_FRAMES)?;
-    let scenes = panels.into_iter().zip(times).map(|(panel, now)| {
-        let beside = energies.map(|energies| {
-            let nearest = energies.iter().min_by(|a, b| (a.0 - now).abs().total_cmp(&(b.0 - now).abs()));
-            let marker = Layer::markers(nearest.map(|&pair| pair.into())).color(Color::Black).size(5.0);
-            energy_panel(energies.iter().copied()).layer(marker)
-        });
-        Figure::new(2).panel(panel).panels(beside).panel_size(320, 320).caption(&caption).scene()
+    let figures = panels.into_iter().zip(times).map(|(panel, now)| {
+        let beside = energies.map(|energies| energy_at(energies, now));
+        Figure::new(2).panel(panel).panels(beside).panel_size(320, 320).caption(&caption)
     });
-    let scenes = scenes.collect::<Result<Vec<_>>>()?;
-    write_atomically(path, |out| raster::write_gif(&scenes, out))
+    save_animation(figures, path)
+}
+
+/// `figure` with the energy below it, if there is one.
+pub(super) fn with_energy(figure: Figure, energies: Option<&[(f64, f64)]>) -> Figure {
+    energies.map(|energies| energy_panel(energies.iter().copied())).into_iter().fold(figure, Figure::wide_panel)
+}
+
+/// The energy, with a marker at the time `now`.
+pub(super) fn energy_at(energies: &[(f64, f64)], now: f64) -> Panel {
+    let nearest = energies.iter().min_by(|a, b| (a.0 - now).abs().total_cmp(&(b.0 - now).abs()));
+    let marker = Layer::markers(nearest.map(|&pair| pair.into())).color(Color::Black).size(5.0);
+    energy_panel(energies.iter().copied()).layer(marker)
 }

@@ -19,6 +19,8 @@ mod models;
 mod planted;
 #[cfg(feature = "plot")]
 mod plot;
+#[cfg(feature = "plot")]
+mod plot_densities;
 mod profiles;
 #[cfg(feature = "cli")]
 mod program;
