@@ -13,7 +13,7 @@
 //! NumPy's spellings (`np.arctan`, `maximum`) and the signs − · × ÷ ≤ ≥ ≠ π ρ ² ³ are read too.
 //!
 //! A false comparison makes a product zero even where the other factor is undefined, as in `(r < 1) * sqrt(1 - r^2)`.
-//! So is 0 · log 0. In the chain rule zero times anything is zero, so |x|, |x|^1.5 and |x|² have no slope at the origin.
+//! 0 · log 0 is zero too. In the chain rule zero times anything is zero, so |x| and |x|^1.5 are flat at the origin.
 
 // The parser is written by hand: its messages need the names in scope and its depth a limit, which is most of its code.
 mod bound;

@@ -274,8 +274,12 @@ fn scraps() -> impl Strategy<Value = String> {
     prop::collection::vec(piece, 0..10).prop_map(|pieces| pieces.concat())
 }
 
+fn seeded() -> Config {
+    Config { cases: 3000, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Config::default() }
+}
+
 proptest! {
-    #![proptest_config(Config { cases: 3000, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(seeded())]
 
     #[test]
     fn no_text_makes_it_panic(text in scraps()) {
@@ -292,7 +296,8 @@ proptest! {
         let Some(truth) = tree.value(x, y) else { return Ok(()) };
         prop_assert!((value[0] - truth).abs() < 1e-7, "{text}: {value:?}, not {truth}");
         for (slope, (dx, dy)) in gradient.into_iter().zip([(1.0, 0.0), (0.0, 1.0)]) {
-            let difference = |h: f64| Some((tree.value(x + h * dx, y + h * dy)? - tree.value(x - h * dx, y - h * dy)?) / (2.0 * h));
+            let along = |h: f64| tree.value(x + h * dx, y + h * dy);
+            let difference = |h: f64| Some((along(h)? - along(-h)?) / (2.0 * h));
             if let (Some(coarse), Some(fine)) = (difference(1e-5), difference(1e-6)) {
                 let tolerance = 1e-5 * (1.0 + fine.abs()) + (coarse - fine).abs();
                 prop_assert!((slope - fine).abs() < tolerance, "{text}: slope {slope}, not {fine}");

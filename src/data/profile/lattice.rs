@@ -9,22 +9,22 @@ use crate::Random;
 /// Generators that are tried.
 const CANDIDATES: usize = 2048;
 
-/// `len` points of the unit cube. Along each axis they are the midpoints of `len` equal parts, in order along the first.
-pub(super) fn points(len: usize, dim: usize, random: &mut Random) -> Vec<f64> {
-    let generator = generator(len, dim);
+/// `len` points of the unit cube. Along each axis they are the midpoints of equal parts, in order along the first.
+pub(super) fn points(generator: &[usize], len: usize, random: &mut Random) -> Vec<f64> {
+    let dim = generator.len();
     let mut indices: Vec<_> = (0..dim).map(|axis| if axis == 0 { 0 } else { random.index(len) }).collect();
     let mut points = Vec::with_capacity(len * dim);
     for _ in 0..len {
         points.extend(indices.iter().map(|&index| (index as f64 + 0.5) / len as f64));
-        advance(&mut indices, &generator, len);
+        advance(&mut indices, generator, len);
     }
     points
 }
 
-/// Among the generators that keep points furthest apart, the one that integrates best.
-fn generator(len: usize, dim: usize) -> Vec<usize> {
+/// From 1 to `most` generators: among those that keep points furthest apart, the ones that integrate best.
+pub(super) fn generators(len: usize, dim: usize, most: usize) -> Vec<Vec<usize>> {
     if dim == 1 || len < 3 {
-        return vec![1; dim];
+        return vec![vec![1; dim]];
     }
     let mut random = Random::new(0);
     let mut coprime = || std::iter::repeat_with(|| 1 + random.index(len / 2)).find(|&step| gcd(step, len) == 1);
@@ -34,8 +34,11 @@ fn generator(len: usize, dim: usize) -> Vec<usize> {
     ranked.sort_unstable_by(|a, b| b.cmp(a));
     ranked.dedup();
     ranked.truncate(((1 << 22) / len).clamp(8, 64));
-    let scored = ranked.into_par_iter().map(|(_, each)| (worst_error(&each, len), each));
-    scored.min_by(|a, b| a.0.total_cmp(&b.0).then_with(|| a.1.cmp(&b.1))).map_or(vec![1; dim], |best| best.1)
+    let widest = ranked[0].0;
+    ranked.retain(|(separation, _)| 2 * separation >= widest);
+    let mut scored: Vec<_> = ranked.into_par_iter().map(|(_, each)| (worst_error(&each, len), each)).collect();
+    scored.sort_by(|a, b| a.0.total_cmp(&b.0));
+    scored.into_iter().take(most.max(1)).map(|(_, each)| each).collect()
 }
 
 /// The least squared distance between two points on the torus, in units of 1 / `len`.

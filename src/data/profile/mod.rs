@@ -1,5 +1,6 @@
 //! Particles of a density that is given as a function.
 
+mod evenness;
 mod lattice;
 mod slabs;
 mod table;
@@ -13,7 +14,7 @@ use crate::{Bounds, Cloud, Error, Formula, Params, Random, Result, limits};
 /// Points that the density is asked for at once.
 const BATCH: usize = 4096;
 
-/// `len` particles of equal weight that follow `density` in `bounds`. They have mass 1 and carry the normalised density.
+/// `len` equal particles of mass 1 in all that follow `density` in `bounds`, and carry the normalised density.
 ///
 /// `density` takes the coordinates of some points in turn, and returns a finite value for each that is not negative.
 ///

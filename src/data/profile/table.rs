@@ -2,12 +2,15 @@
 
 use rayon::prelude::*;
 
+use super::evenness::evenest;
 use super::slabs::Slabs;
 use super::{Profile, Sample, lattice};
 use crate::{Random, Result};
 
 /// How often the table is refined after the first scan.
 const ROUNDS: usize = 4;
+/// Points in all the lattices that are tried.
+const TRIED_POINTS: usize = 1 << 19;
 /// How often a particle outside the support is moved before it takes the centre of its cell.
 const RETRIES: usize = 40;
 
@@ -15,8 +18,14 @@ pub(super) fn sample(profile: &Profile, len: usize, random: &mut Random) -> Resu
     let dim = profile.dim();
     let table = Table::fitted(profile, len)?;
     let (log_peak, quantiles) = (table.peak.ln(), Quantiles::new(table));
-    let mut points = lattice::points(len, dim, random);
-    points.par_chunks_mut(dim).with_min_len(1024).for_each(|point| quantiles.transport(point));
+    // The map shears a lattice, and where that lines its points up they form streaks. So several are tried.
+    let place = |generator: &Vec<usize>| {
+        let mut points = lattice::points(generator, len, random);
+        points.par_chunks_mut(dim).with_min_len(1024).for_each(|point| quantiles.transport(point));
+        points
+    };
+    let mut points =
+        evenest(lattice::generators(len, dim, (TRIED_POINTS / len).min(32)).iter().map(place).collect(), dim);
 
     // The rim of the support cuts through cells. Their centres are inside, and so is the far side of a straight rim.
     let mut values = profile.at(&points)?;

@@ -73,7 +73,7 @@ impl<'a> Walkers<'a> {
         match logs.len() {
             0 => Err(profile.no_mass(tried)),
             // Fewer would leave the mass uncertain by over a tenth.
-            found @ ..100 => {
+            found @ 1..100 => {
                 let why =
                     format!("is above zero at only {found} of {tried} points tried. Draw the box closer around it");
                 Err(Error::invalid("the density", why))
