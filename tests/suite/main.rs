@@ -12,12 +12,16 @@ mod density;
 mod devices;
 mod estimate;
 mod euclidean;
+mod formula;
 mod interaction;
 mod io;
 mod models;
 mod planted;
 #[cfg(feature = "plot")]
 mod plot;
+#[cfg(feature = "plot")]
+mod plot_densities;
+mod profiles;
 #[cfg(feature = "cli")]
 mod program;
 mod properties;
