@@ -33,6 +33,7 @@ pub mod operator;
 pub mod plot;
 mod random;
 pub mod rollout;
+pub mod run;
 pub mod state;
 pub mod stop;
 mod tensor;

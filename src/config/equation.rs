@@ -1,5 +1,6 @@
 //! The `[problem]` table.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -7,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::Objective;
 use super::range::Range;
 use super::section::{POSITIVE, Section};
-use crate::energy::{Entropy, Kl, PorousMedium, PowerLaw};
+use super::space::{Method, Space};
+use crate::energy::{Entropy, Formulas, Kl, PorousMedium, PowerLaw, TIME};
 use crate::objective::Determinant;
 use crate::{Energy, Error, Jko, Params, Random, Result, limits};
 
@@ -18,6 +20,7 @@ pub(super) struct Equation {
     pub dim: Option<usize>,
     pub dt: f64,
     pub dt_range: Range,
+    pub space: Space,
     determinant: Determinant,
 }
 
@@ -27,6 +30,7 @@ pub(super) enum Flow {
     Porous { m: f64, energy: PorousMedium },
     Heat,
     FokkerPlanck,
+    Formula { energy: Formulas, params: BTreeMap<String, Range> },
 }
 
 #[derive(Serialize, Deserialize)]
@@ -36,11 +40,16 @@ enum Kind {
     PorousMedium,
     Entropy,
     Kl,
+    Formula,
 }
 
 impl Equation {
-    pub fn read(section: &mut Section) -> Result<Self> {
-        let flow = match section.required("energy")? {
+    /// `has_carried_keys` says that other tables were written for a carried density, as those of released models are.
+    pub fn read(section: &mut Section, has_carried_keys: bool) -> Result<Self> {
+        let kind = section.required("energy")?;
+        let dim = if let Kind::Formula = kind { Some(section.required("dim")?) } else { section.optional("dim")? };
+        let flow = match kind {
+            Kind::Formula => Flow::formula(section, dim.unwrap_or(0))?,
             Kind::PowerLaw => Flow::aggregation(section)?,
             Kind::PorousMedium => {
                 let m = section.or("m", 2.0)?;
@@ -50,8 +59,10 @@ impl Equation {
             Kind::Entropy => Flow::Heat,
             Kind::Kl => Flow::FokkerPlanck,
         };
-        let has_density = !matches!(flow, Flow::Aggregation { .. });
-        let dim = section.optional("dim")?;
+        let has_density = match &flow {
+            Flow::Formula { energy, .. } => energy.has_internal(),
+            other => !matches!(other, Flow::Aggregation { .. }),
+        };
         let most = if has_density { limits::DENSITY_DIMENSION } else { limits::DIMENSION };
         if let Some(dim) = dim.filter(|dim| !(1..=most).contains(dim)) {
             return Err(section.refuse("dim", format!("must be from 1 to {most}, not {dim}")));
@@ -60,8 +71,11 @@ impl Equation {
         // The midpoint scheme, which densities are best evolved by, asks the operator for half a step.
         let dt_range = if has_density { Range::Between(dt / 2.0, dt) } else { Range::Fixed(dt) };
         let dt_range = section.checked("dt_range", dt_range, Range::POSITIVE)?;
-        let determinant = if has_density { section.or("determinant", Determinant::Exact)? } else { Determinant::Exact };
-        Ok(Self { flow, dim, dt, dt_range, determinant })
+        let is_set_up_to_carry = has_carried_keys && !matches!(flow, Flow::Formula { .. });
+        let space = Space::read(section, dim, has_density, is_set_up_to_carry)?;
+        let is_carried = space.density == Some(Method::Carried);
+        let determinant = if is_carried { section.or("determinant", Determinant::Exact)? } else { Determinant::Exact };
+        Ok(Self { flow, dim, dt, dt_range, space, determinant })
     }
 
     pub fn objective(&self) -> Objective {
@@ -71,16 +85,28 @@ impl Equation {
             Flow::Porous { energy, .. } => Arc::new(*energy),
             Flow::Heat => Arc::new(Entropy),
             Flow::FokkerPlanck => Arc::new(Kl::mixture()),
+            Flow::Formula { energy, .. } => Arc::new(energy.clone()),
         };
-        Jko::new(energy).determinant(self.determinant)
+        self.space.place(Jko::new(energy).determinant(self.determinant))
     }
 
     pub fn training_dim(&self) -> usize {
         self.dim.unwrap_or(2)
     }
 
-    pub fn has_density(&self) -> bool {
-        !matches!(self.flow, Flow::Aggregation { .. })
+    pub fn carries_density(&self) -> bool {
+        self.space.density == Some(Method::Carried)
+    }
+
+    /// Whether the density is read off the particles.
+    pub fn reads_density(&self) -> bool {
+        self.space.density.is_some() && !self.carries_density()
+    }
+
+    /// Whether the defaults are those of the multiscale operator. The power law keeps the ones that it was released with.
+    pub fn suits_multiscale(&self) -> bool {
+        let is_new = matches!(self.flow, Flow::Formula { .. }) || self.space.domain.is_some();
+        self.reads_density() || (is_new && !self.carries_density())
     }
 
     pub fn has_target(&self) -> bool {
@@ -88,17 +114,27 @@ impl Equation {
     }
 
     /// The energy's scalar parameters, with their ranges in training.
-    pub fn params(&self) -> Vec<(&'static str, Range)> {
-        match self.flow {
-            Flow::Aggregation { p, q, .. } => vec![("p", p), ("q", q)],
+    pub fn params(&self) -> Vec<(&str, Range)> {
+        match &self.flow {
+            &Flow::Aggregation { p, q, .. } => vec![("p", p), ("q", q)],
+            Flow::Formula { params, .. } => params.iter().map(|(name, range)| (name.as_str(), *range)).collect(),
             _ => Vec::new(),
         }
     }
 
     pub fn draw_params(&self, random: &mut Random) -> Params {
-        let Flow::Aggregation { p, q, .. } = self.flow else { return Params::new() };
-        let (p, (low, high)) = (p.uniform(random), q.ends());
-        Params::new().with("p", p).with("q", q.fixed().unwrap_or_else(|| random.uniform(low.max(p), high)))
+        match &self.flow {
+            Flow::Aggregation { p, q, .. } => {
+                let (p, (low, high)) = (p.uniform(random), q.ends());
+                Params::new().with("p", p).with("q", q.fixed().unwrap_or_else(|| random.uniform(low.max(p), high)))
+            }
+            Flow::Formula { energy, params } => {
+                let drawn =
+                    params.iter().fold(Params::new(), |all, (name, range)| all.with(name, range.uniform(random)));
+                if energy.reads_time() { drawn.with(TIME, random.uniform(0.0, 100.0 * self.dt)) } else { drawn }
+            }
+            _ => Params::new(),
+        }
     }
 
     /// The parameters of a run. One that training holds fixed need not be `given`.
@@ -107,6 +143,11 @@ impl Equation {
         for (name, value) in given {
             let refuse = |why: String| Err(Error::invalid(format!("the parameter {}", crate::io::quoted(name)), why));
             if !known.iter().any(|(other, _)| other == name) {
+                if let (Flow::Porous { m, .. }, "m") = (&self.flow, name.as_str()) {
+                    return refuse(format!(
+                        "was fixed at {m} for training; train or solve with --set problem.m={value}"
+                    ));
+                }
                 let names: Vec<_> = known.iter().map(|(name, _)| *name).collect();
                 let names = if names.is_empty() { "none".to_owned() } else { names.join(", ") };
                 return refuse(format!("is not one of this energy's (it has {names})"));
@@ -127,6 +168,42 @@ impl Equation {
 }
 
 impl Flow {
+    fn formula(section: &mut Section, dim: usize) -> Result<Self> {
+        if !(1..=limits::DIMENSION).contains(&dim) {
+            return Err(section.refuse("dim", format!("must be from 1 to {}, not {dim}", limits::DIMENSION)));
+        }
+        let params: BTreeMap<String, Range> = section.optional("params")?.unwrap_or_default();
+        for (name, range) in &params {
+            let is_wrong =
+                |why: String| section.refuse("params", format!("has {}, which {why}", crate::io::quoted(name)));
+            crate::formula::check_name(name).map_err(is_wrong)?;
+            if !Range::FINITE.1(range) {
+                return Err(is_wrong(format!("must be {}", Range::FINITE.0)));
+            }
+        }
+        type Term = fn(Formulas, &str) -> Result<Formulas>;
+        let terms: [(_, Term); 3] = [
+            ("internal", Formulas::internal),
+            ("potential", Formulas::potential),
+            ("interaction", Formulas::interaction),
+        ];
+        let mut energy = Formulas::new(dim, params.keys());
+        for (key, add) in terms {
+            if let Some(text) = section.optional::<String>(key)? {
+                energy = add(energy, &text).map_err(|cause| match cause {
+                    Error::Invalid { why, .. } => section.refuse(key, why),
+                    other => section.refuse(key, format!("is wrong: {other}")),
+                })?;
+            }
+        }
+        if energy.name().is_empty() {
+            return Err(
+                section.refuse("energy", "is \"formula\", which needs `internal`, `potential` or `interaction`")
+            );
+        }
+        Ok(Self::Formula { energy, params })
+    }
+
     fn aggregation(section: &mut Section) -> Result<Self> {
         let p = section.checked("p", Range::Between(0.0, 1.0), Range::FINITE)?;
         let q = section.checked("q", Range::Between(0.0, 10.0), Range::FINITE)?;

@@ -7,7 +7,7 @@ use super::equation::Equation;
 use super::starts::{Shape, Starts, Targets};
 use crate::data::starts;
 use crate::io::CloudReader;
-use crate::{Cloud, Error, Mixture, Problem, Random, Result};
+use crate::{Cloud, Error, Mixture, Params, Problem, Random, Result};
 
 /// A configuration's starts, parameters and steps, to draw problems from.
 #[derive(Clone, Debug)]
@@ -35,7 +35,7 @@ impl Family {
         let dim = self.equation.training_dim();
         let mut params = self.equation.draw_params(random);
         let mut target = self.targets.as_ref().map(|targets| targets.mixtures.draw(dim, random)).transpose()?;
-        let cloud = self.start(&mut target, random)?;
+        let cloud = self.start(&mut target, &params, random)?;
         if let Some((targets, target)) = self.targets.as_ref().zip(target) {
             if targets.samples > 0 {
                 params = params.with_target_samples(&starts::mixture(&target, targets.samples, random)?)?;
@@ -46,7 +46,7 @@ impl Family {
             };
             params = params.with_target(&target.padded(targets.mixtures.most_components().max(swapped))?);
         }
-        let cloud = if self.equation.has_density() { cloud } else { cloud.without_density() };
+        let cloud = if self.equation.carries_density() { cloud } else { self.placed(cloud.without_density())? };
         Ok(Problem::new(cloud, self.equation.dt_range.log_uniform(random)).with_params(params))
     }
 
@@ -56,7 +56,7 @@ impl Family {
     }
 
     /// A start, which may trade places with `target`.
-    fn start(&self, target: &mut Option<Mixture>, random: &mut Random) -> Result<Cloud> {
+    fn start(&self, target: &mut Option<Mixture>, params: &Params, random: &mut Random) -> Result<Cloud> {
         let (dim, len) = (self.equation.training_dim(), self.starts.particles);
         match &self.starts.shape {
             Shape::RectanglesAndTriangles { reach, shrunk } => {
@@ -80,8 +80,22 @@ impl Family {
                 }
                 starts::mixture(&start, len, random)
             }
+            Shape::Formula { density, bounds } => starts::from_formula(density, params, bounds, len, random),
             Shape::Files { .. } => starts::resample(&self.clouds[random.index(self.clouds.len())], len, random),
         }
+    }
+
+    /// `cloud` fit to be stepped. In a box, a start of unit size is stretched over its middle half and folded in.
+    fn placed(&self, mut cloud: Cloud) -> Result<Cloud> {
+        let (space, is_given) =
+            (&self.equation.space, matches!(self.starts.shape, Shape::Files { .. } | Shape::Formula { .. }));
+        if let Some(domain) = space.domain.as_ref().filter(|_| !is_given) {
+            for (x, [low, high]) in cloud.positions.iter_mut().zip(domain.bounds.ends().iter().cycle()) {
+                let folded = 1.0 - ((0.5 + *x / 4.0).rem_euclid(2.0) - 1.0).abs();
+                *x = low + (high - low) * folded;
+            }
+        }
+        space.kernels().map_or(Ok(cloud.clone()), |kernels| Ok(kernels.spread(&cloud, space.domain.as_ref())?.0))
     }
 
     fn add_file(&mut self, path: &Path, columns: &[String]) -> Result<()> {

@@ -10,7 +10,7 @@ use crate::{Cloud, Error, Mixture, Params, Random, Result};
 
 /// Each method adds to `notes` what it assumed or estimated, to be shown to the user.
 impl Config {
-    /// `cloud` as the energy needs it: with a density, estimated if it has none, or without one.
+    /// `cloud` as the energy needs it: with a density to carry, estimated if it has none, or without one.
     pub fn prepare(&self, cloud: Cloud, notes: &mut Vec<String>) -> Result<Cloud> {
         self.equation.fitted(cloud, notes)
     }
@@ -29,7 +29,9 @@ impl Config {
         let (path, samples) = match (target, &self.targets) {
             (None, None) => return Ok(params),
             (Some(path), Some(targets)) => (path, targets.samples),
-            (None, Some(_)) => return Err(Error::invalid("the target", "is missing, and a KL flow needs one")),
+            (None, Some(_)) => {
+                return Err(Error::invalid("the target", "is missing, and a KL flow needs one; give it with --target"));
+            }
             (Some(path), None) => {
                 return Err(Error::invalid(
                     format!("the target {}", path.display()),
@@ -76,7 +78,12 @@ fn read_target(path: &Path, takes_samples: bool, notes: &mut Vec<String>) -> Res
 
 impl Equation {
     pub fn fitted(&self, cloud: Cloud, notes: &mut Vec<String>) -> Result<Cloud> {
-        match (self.has_density(), cloud.log_density().is_some()) {
+        if let Some(kernels) = self.space.kernels() {
+            let (cloud, moved) = kernels.spread(&cloud.without_density(), self.space.domain.as_ref())?;
+            notes.extend((moved > 0).then(|| format!("spread {moved} coincident particles over the room around them")));
+            return Ok(cloud);
+        }
+        match (self.carries_density(), cloud.log_density().is_some()) {
             (true, false) => {
                 notes.push("no densities are given, so they are estimated by fitting a Gaussian mixture".into());
                 cloud.with_estimated_density()

@@ -24,6 +24,7 @@ mod origin;
 mod range;
 mod saving;
 mod section;
+mod space;
 mod starts;
 mod training;
 
@@ -38,7 +39,7 @@ pub use saving::Checkpoint;
 
 use crate::data::Evolving;
 use crate::io::{nearest, read_text};
-use crate::{Energy, Error, Jko, Operator, Result, Settings, Trainer};
+use crate::{Domain, Energy, Error, Jko, Operator, Result, Settings, Trainer};
 use equation::Equation;
 use network::Design;
 use origin::Origin;
@@ -87,8 +88,12 @@ impl Config {
             return Err(origin.unknown(&[key], near.as_deref().or(nearest(key, TABLES)).unwrap_or_default()));
         }
         let has_target_table = root.contains_key("target");
+        let has = |table: &str, key: &str| root.get(table).is_some_and(|keys| keys.get(key).is_some());
+        let is_multiscale = root.get("network").and_then(|keys| keys.get("kind")?.as_str()) == Some("multiscale");
+        let has_tables = (root.contains_key("starts") || root.contains_key("network")) && !is_multiscale;
+        let has_carried_keys = has_tables || has("problem", "determinant") || has("solver", "centres");
         let mut open = |name| Section::new(origin, &mut root, name);
-        let equation = open("problem")?.read(&mut resolved, Equation::read)?;
+        let equation = open("problem")?.read(&mut resolved, |section| Equation::read(section, has_carried_keys))?;
         let starts = open("starts")?.read(&mut resolved, |section| Starts::read(section, &equation, folder))?;
         let targets = match equation.has_target() {
             true => Some(open("target")?.read(&mut resolved, |section| Targets::read(section, &starts))?),
@@ -98,9 +103,9 @@ impl Config {
             false => None,
         };
         let has_samples = targets.as_ref().is_some_and(|targets| targets.samples > 0);
-        let data = open("data")?.read(&mut resolved, Data::read)?;
         let design = open("network")?.read(&mut resolved, |section| Design::read(section, &equation, has_samples))?;
-        let training = open("train")?.read(&mut resolved, Training::read)?;
+        let data = open("data")?.read(&mut resolved, |section| Data::read(section, design.is_multiscale()))?;
+        let training = open("train")?.read(&mut resolved, |section| Training::read(section, design.is_multiscale()))?;
         let direct = open("solver")?.read(&mut resolved, Direct::read)?;
         let text = render(&resolved)?;
         Ok(Self { equation, starts, targets, data, design, training, direct, resolved, text })
@@ -128,7 +133,7 @@ impl Config {
 
     /// The direct solver that suits the energy. `max_evals` takes the place of `solver.max_evals`.
     pub fn solver(&self, max_evals: Option<usize>) -> Box<dyn Operator> {
-        self.direct.build(self.equation.has_density(), max_evals)
+        self.direct.build(self.equation.carries_density(), max_evals)
     }
 
     /// A trainer on the CPU, before its first update.
@@ -151,9 +156,14 @@ impl Config {
     /// The one dimension that a model of this configuration takes, if `problem.dim` or the network fixes one.
     pub fn dim(&self) -> Option<usize> {
         match &self.design {
-            Design::Default(_) => self.equation.dim,
+            Design::Default(_) | Design::Multiscale(_) => self.equation.dim,
             Design::Transformer(config) => Some(config.dim),
         }
+    }
+
+    /// `problem.box` with its boundary.
+    pub fn domain(&self) -> Option<&Domain> {
+        self.equation.space.domain.as_ref()
     }
 
     /// The trainer's part of the `[train]` table.

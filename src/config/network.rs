@@ -5,8 +5,10 @@ use serde::{Deserialize, Serialize};
 
 use super::equation::Equation;
 use super::section::Section;
-use crate::operator::{Blueprint, NetworkConfig, Proposal, Query, Storable, Transformer, TransformerConfig};
-use crate::{Learner, Network, Operator, Result};
+use crate::operator::{
+    Blueprint, MultiscaleConfig, NetworkConfig, Proposal, Query, Storable, Transformer, TransformerConfig,
+};
+use crate::{Learner, Multiscale, Network, Operator, Result};
 
 /// Whichever network a configuration names.
 #[derive(Clone, Debug)]
@@ -16,12 +18,15 @@ pub enum AnyNetwork {
     Default(Box<Network>),
     /// `kind = "transformer"`.
     Transformer(Box<Transformer>),
+    /// `kind = "multiscale"`.
+    Multiscale(Box<Multiscale>),
 }
 
 #[derive(Clone, Debug)]
 pub(super) enum Design {
     Default(NetworkConfig),
     Transformer(TransformerConfig),
+    Multiscale(MultiscaleConfig),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -29,24 +34,35 @@ pub(super) enum Design {
 enum Kind {
     Default,
     Transformer,
+    Multiscale,
 }
 
 impl Design {
     /// The network's inputs follow from the problem, unless the table says otherwise.
     pub fn read(section: &mut Section, equation: &Equation, has_samples: bool) -> Result<Self> {
         let known: Vec<_> = equation.params().into_iter().map(|(name, _)| name).collect();
-        let design = match section.or("kind", Kind::Default)? {
-            Kind::Default => {
-                let defaults = NetworkConfig::default().params(known.clone());
-                Self::Default(section.rest(defaults, |config| Network::new(config.clone(), 0).map(drop))?)
-            }
-            Kind::Transformer => {
-                let inputs = TransformerConfig::default().params(known.clone()).dim(equation.training_dim());
-                let defaults = inputs.reads_density(equation.has_density()).reads_target(has_samples);
-                Self::Transformer(section.rest(defaults, TransformerConfig::check)?)
-            }
-        };
+        let design =
+            match section.or("kind", if equation.suits_multiscale() { Kind::Multiscale } else { Kind::Default })? {
+                Kind::Multiscale if equation.carries_density() => {
+                    return Err(section
+                        .refuse("kind", "is \"multiscale\", which cannot carry a density; see `problem.density`"));
+                }
+                Kind::Multiscale => {
+                    let check = |config: &MultiscaleConfig| Multiscale::new(config.clone(), 0).map(drop);
+                    Self::Multiscale(section.rest(MultiscaleConfig::default(), check)?)
+                }
+                Kind::Default => {
+                    let defaults = NetworkConfig::default().params(known.clone());
+                    Self::Default(section.rest(defaults, |config| Network::new(config.clone(), 0).map(drop))?)
+                }
+                Kind::Transformer => {
+                    let inputs = TransformerConfig::default().params(known.clone()).dim(equation.training_dim());
+                    let defaults = inputs.reads_density(equation.carries_density()).reads_target(has_samples);
+                    Self::Transformer(section.rest(defaults, TransformerConfig::check)?)
+                }
+            };
         let params = match &design {
+            Self::Multiscale(_) => return Ok(design),
             Self::Default(config) => &config.params,
             Self::Transformer(config) if config.dim != equation.training_dim() => {
                 return Err(section.refuse("dim", format!("must be the problem's, {}", equation.training_dim())));
@@ -62,10 +78,15 @@ impl Design {
         }
     }
 
+    pub fn is_multiscale(&self) -> bool {
+        matches!(self, Self::Multiscale(_))
+    }
+
     pub fn build(&self, seed: u64) -> Result<AnyNetwork> {
         Ok(match self.clone() {
             Self::Default(config) => AnyNetwork::Default(Network::new(config, seed)?.into()),
             Self::Transformer(config) => AnyNetwork::Transformer(Transformer::new(config, seed)?.into()),
+            Self::Multiscale(config) => AnyNetwork::Multiscale(Multiscale::new(config, seed)?.into()),
         })
     }
 }
@@ -75,6 +96,7 @@ macro_rules! either {
         match $any {
             AnyNetwork::Default($network) => $call,
             AnyNetwork::Transformer($network) => $call,
+            AnyNetwork::Multiscale($network) => $call,
         }
     };
 }
@@ -94,6 +116,7 @@ impl Learner for AnyNetwork {
         match self {
             Self::Default(network) => Self::Default(network.with_weights(weights).into()),
             Self::Transformer(network) => Self::Transformer(network.with_weights(weights).into()),
+            Self::Multiscale(network) => Self::Multiscale(network.with_weights(weights).into()),
         }
     }
 
@@ -102,7 +125,7 @@ impl Learner for AnyNetwork {
     }
 }
 
-/// It is stored as the network inside it, so the file also loads as a [`Network`] or a [`Transformer`].
+/// It is stored as the network inside it, so the file also loads as that.
 impl Storable for AnyNetwork {
     fn blueprint(&self) -> Result<Blueprint> {
         either!(self, network => network.blueprint())
@@ -111,6 +134,7 @@ impl Storable for AnyNetwork {
     fn from_blueprint(blueprint: &Blueprint) -> Result<Self> {
         Ok(match blueprint.kind() {
             "transformer" => Self::Transformer(Transformer::from_blueprint(blueprint)?.into()),
+            "multiscale" => Self::Multiscale(Multiscale::from_blueprint(blueprint)?.into()),
             _ => Self::Default(Network::from_blueprint(blueprint)?.into()),
         })
     }

@@ -8,7 +8,8 @@ use super::equation::{Equation, Flow};
 use super::mixtures::{self, Mixtures};
 use super::range::Range;
 use super::section::{COUNT, POSITIVE, Section};
-use crate::Result;
+use crate::formula::Variables;
+use crate::{Bounds, Formula, Result};
 
 #[derive(Clone, Debug)]
 pub(super) struct Starts {
@@ -22,6 +23,7 @@ pub(super) enum Shape {
     Cube { reach: Range },
     Barenblatt { m: f64, c: Range, age: Range, landmarks: usize },
     Mixtures(Mixtures),
+    Formula { density: Formula, bounds: Bounds },
     Files { paths: Vec<PathBuf>, columns: Vec<String> },
 }
 
@@ -34,16 +36,20 @@ enum Kind {
     Standard,
     Mixture,
     Gaussian,
+    Formula,
     Files,
 }
 
 impl Starts {
     /// The paths of files are relative to `folder`.
     pub fn read(section: &mut Section, equation: &Equation, folder: &Path) -> Result<Self> {
-        let particles = section.checked("particles", 128, COUNT)?;
-        let default = if equation.has_density() { Kind::Mixture } else { Kind::RectanglesAndTriangles };
+        // A diffusion's stiffness grows with its particles, so training needs about as many as a run.
+        let particles = if equation.reads_density() { 512 << equation.training_dim().min(3) } else { 128 };
+        let particles = section.checked("particles", particles, COUNT)?;
+        let is_general = equation.carries_density() || equation.suits_multiscale();
+        let default = if is_general { Kind::Mixture } else { Kind::RectanglesAndTriangles };
         let shape = match (section.or("kind", default)?, &equation.flow) {
-            (Kind::RectanglesAndTriangles, _) if equation.has_density() || equation.training_dim() != 2 => {
+            (Kind::RectanglesAndTriangles, _) if equation.carries_density() || equation.training_dim() != 2 => {
                 let why =
                     "gives rectangles and triangles, which are for two dimensions and no density; \"cube\" is for any";
                 return Err(section.refuse("kind", why));
@@ -65,6 +71,7 @@ impl Starts {
             (Kind::Standard, _) => Shape::Mixtures(Mixtures::read(section, mixtures::Kind::Standard)?),
             (Kind::Mixture, _) => Shape::Mixtures(Mixtures::read(section, mixtures::Kind::Mixture)?),
             (Kind::Gaussian, _) => Shape::Mixtures(Mixtures::read(section, mixtures::Kind::Gaussian)?),
+            (Kind::Formula, _) => Shape::formula(section, equation)?,
             (Kind::Files, _) => {
                 let paths: Vec<String> = section.required("paths")?;
                 let paths = section.demand("paths", paths, ("one or more files", |paths| !paths.is_empty()))?;
@@ -73,6 +80,26 @@ impl Starts {
             }
         };
         Ok(Self { particles, shape })
+    }
+}
+
+impl Shape {
+    fn formula(section: &mut Section, equation: &Equation) -> Result<Self> {
+        let dim = equation.training_dim();
+        let ends = match &equation.space.domain {
+            Some(domain) => section.or("box", domain.bounds.ends().to_vec())?,
+            None => section.required("box")?,
+        };
+        let ends =
+            section.demand("box", ends, ("finite ranges, with the low end first", |ends| Bounds::new(ends).is_ok()))?;
+        if ends.len() != dim {
+            return Err(section.refuse("box", format!("has {} axes, but the dimension is {dim}", ends.len())));
+        }
+        let (text, names) =
+            (section.required::<String>("density")?, equation.params().into_iter().map(|(name, _)| name));
+        let density = Formula::parse(&text, &Variables::space(dim).params(names));
+        let density = density.map_err(|cause| section.refuse("density", format!("is wrong: {cause}")))?;
+        Ok(Self::Formula { density, bounds: Bounds::new(&ends)? })
     }
 }
 

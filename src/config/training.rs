@@ -19,10 +19,11 @@ pub(super) struct Data {
 }
 
 impl Data {
-    pub fn read(section: &mut Section) -> Result<Self> {
+    pub fn read(section: &mut Section, is_multiscale: bool) -> Result<Self> {
+        let (trajectories, steps) = if is_multiscale { (4, 16) } else { (8, 10) };
         let data = Self {
-            trajectories: section.checked("trajectories", 8, COUNT)?,
-            steps: section.or("steps", 10)?,
+            trajectories: section.checked("trajectories", trajectories, COUNT)?,
+            steps: section.or("steps", steps)?,
             guard: section.or("guard", true)?,
             fixed_starts: section.or("fixed_starts", false)?,
             frozen: section.or("frozen", false)?,
@@ -61,7 +62,9 @@ pub(super) struct Training {
 }
 
 impl Training {
-    pub fn read(section: &mut Section) -> Result<Self> {
+    pub fn read(section: &mut Section, is_multiscale: bool) -> Result<Self> {
+        // Each of its states teaches tens of rounds, and it starts from gains that work.
+        let brief = Settings::default().updates(200).inner_updates(25).batch(4).micro_batch(2).decay(1.0);
         let stop = section.or("stop", Stop::BetterThanBirth)?;
         Ok(Self {
             stop,
@@ -73,7 +76,7 @@ impl Training {
             )?,
             warm_up: section.or("warm_up", 0)?,
             checkpoint_every: section.or("checkpoint_every", 100)?,
-            settings: section.rest(Settings::default(), Settings::check)?,
+            settings: section.rest(if is_multiscale { brief } else { Settings::default() }, Settings::check)?,
         })
     }
 
@@ -105,9 +108,9 @@ impl Direct {
         })
     }
 
-    pub fn build(&self, has_density: bool, max_evals: Option<usize>) -> Box<dyn Operator> {
+    pub fn build(&self, is_carried: bool, max_evals: Option<usize>) -> Box<dyn Operator> {
         let max_evals = max_evals.or(self.max_evals).into_iter();
-        if has_density {
+        if is_carried {
             let solver = self.tolerance.into_iter().fold(MapSolver::new(), MapSolver::tolerance);
             let solver = self.centres.into_iter().fold(solver, MapSolver::centres);
             return Box::new(max_evals.fold(solver, MapSolver::max_evals));

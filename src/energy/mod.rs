@@ -2,6 +2,7 @@
 
 mod algebra;
 mod euclidean;
+mod formulas;
 mod internal;
 mod kl;
 mod pairwise;
@@ -14,6 +15,7 @@ use burn::tensor::Tensor;
 
 pub use algebra::{Closure, Scaled, Sum};
 pub use euclidean::{Huber, L1, Lasso, Quadratic};
+pub use formulas::Formulas;
 pub use internal::{Entropy, Internal, PorousMedium};
 pub use kl::Kl;
 pub(crate) use pairwise::lanes;

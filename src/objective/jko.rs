@@ -174,6 +174,10 @@ impl<E: Energy> ProximalObjective for Jko<E> {
         self.situated.domain.as_deref()
     }
 
+    fn reads_density(&self) -> Option<&dyn Density> {
+        self.situated.density.as_ref().map(|density| &*density.0)
+    }
+
     fn admit(&self, cloud: &CloudBatch) -> Result<CloudBatch> {
         let log_density = cloud.log_density.clone().filter(|_| self.situated.density.is_none());
         let positions = self.confined(cloud.positions())?;

@@ -19,7 +19,7 @@ pub use jko::Jko;
 pub use moreau::Moreau;
 
 use crate::tensor::{TINY, gradients, leaf, total};
-use crate::{Domain, Energy, Error, ParamBatch, ProblemBatch, Result, State};
+use crate::{Density, Domain, Energy, Error, ParamBatch, ProblemBatch, Result, State};
 
 /// An energy with a geometry. A new geometry needs the first three methods; autodiff gives the rest.
 pub trait ProximalObjective: Send + Sync {
@@ -82,6 +82,11 @@ pub trait ProximalObjective: Send + Sync {
 
     /// The box that the coordinates stay in, if there is one.
     fn domain(&self) -> Option<&Domain> {
+        None
+    }
+
+    /// How ρ is read off the points, if it is.
+    fn reads_density(&self) -> Option<&dyn Density> {
         None
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 
 use super::{Displacement, Evaluation, ProximalObjective, Surrogate};
-use crate::{Domain, Energy, ParamBatch, ProblemBatch, Result};
+use crate::{Density, Domain, Energy, ParamBatch, ProblemBatch, Result};
 
 macro_rules! objective_behind {
     ($($pointer:ty),*) => {$(
@@ -55,6 +55,10 @@ macro_rules! objective_behind {
 
             fn domain(&self) -> Option<&Domain> {
                 (**self).domain()
+            }
+
+            fn reads_density(&self) -> Option<&dyn Density> {
+                (**self).reads_density()
             }
 
             fn admit(&self, state: &P::State) -> Result<P::State> {

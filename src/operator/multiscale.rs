@@ -80,9 +80,7 @@ impl Multiscale {
 
     /// The step, with the lessons of its rounds if `lessons` collects them.
     fn step(&self, query: &Query, lessons: Option<&mut Vec<Lesson>>) -> Result<Proposal> {
-        if query.problem.state.log_density.is_some()
-            && query.objective.admit(&query.problem.state)?.log_density.is_some()
-        {
+        if query.problem.state.log_density.is_some() && query.objective.reads_density().is_none() {
             return Err(Error::invalid("the multiscale operator", "moves points, and cannot carry a density"));
         }
         if self.plain.get().is_none() {
@@ -120,7 +118,7 @@ impl Multiscale {
     fn lessons(&self, query: &Query) -> Result<Vec<Lesson>> {
         let (mut query, teacher) = (query.clone(), Teacher(self, Default::default()));
         for _ in 0..LESSON_STEPS {
-            let is_diffusion = query.previous.is_some() && !query.evaluation()?.media.is_empty();
+            let is_diffusion = query.objective.reads_density().is_some();
             let is_second_order = is_diffusion && teacher.1.lock().is_ok_and(|lessons| lessons.len() % 3 > 0);
             match if is_second_order { Bdf2.step(&teacher, &query) } else { teacher.propose(&query) } {
                 Ok(proposal) => query = query.after(&proposal)?,

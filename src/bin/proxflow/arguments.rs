@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, ValueEnum};
-use proxflow::{Device, limits};
+use proxflow::{Bounds, Device, limits};
 
 use crate::failure::{Failure, Outcome};
 
@@ -15,9 +15,9 @@ use crate::failure::{Failure, Outcome};
     version,
     after_help = "\
 Examples:
-  proxflow init aggregation
-  proxflow train aggregation.toml --out swarm.model
-  proxflow evolve swarm.model --input cloud.csv --steps 100 --param p=0.5 --param q=3 --out run.csv --plot run.png
+  proxflow init double-well
+  proxflow train double-well.toml --out wells.model
+  proxflow evolve wells.model --start 'exp(-2 * r^2)' --param nu=0.25 --steps 100 --out run.csv --plot run.png
 
 The exit status is 0 on success, 2 for bad input or usage, and 1 for any other failure."
 )]
@@ -68,7 +68,7 @@ Example:
     /// Draw a trajectory
     #[command(after_help = "Examples:\n  proxflow plot run.csv --out run.png\n  proxflow plot run.npz --out run.gif")]
     Plot {
-        /// A trajectory from `evolve` or `solve`
+        /// A trajectory or a grid from `evolve` or `solve`
         trajectory: PathBuf,
         /// Snapshots as .png or .svg, or an animation as .gif
         #[arg(long, value_name = "PICTURE")]
@@ -107,18 +107,27 @@ pub struct Train {
 
 #[derive(Args)]
 pub struct Run {
-    /// The start: delimited text, .npy or .npz. A trajectory gives its last step
-    #[arg(long, value_name = "CLOUD")]
-    pub input: PathBuf,
+    /// The start: delimited text, .npy or .npz. A trajectory gives its last step. Several make a sweep
+    #[arg(long, value_name = "CLOUD", required_unless_present = "start")]
+    pub input: Vec<PathBuf>,
+    /// In place of --input, the start's density as a formula, such as "exp(-r^2)". Several make a sweep
+    #[arg(long, value_name = "FORMULA", conflicts_with = "input", allow_hyphen_values = true)]
+    pub start: Vec<String>,
+    /// The particles of --start; by default 1024, 4096 or 16384 in one, two or three dimensions
+    #[arg(long, value_name = "N", value_parser = count, conflicts_with = "input")]
+    pub particles: Option<usize>,
+    /// Where the start is sampled and the grid lies. It is no wall. By default `problem.box`
+    #[arg(long = "box", value_name = "LO:HI,LO:HI", value_parser = bounds, allow_hyphen_values = true)]
+    pub bounds: Option<Bounds>,
     /// How many steps to take
     #[arg(long, value_name = "N", value_parser = steps, allow_negative_numbers = true)]
     pub steps: usize,
     /// The trajectory to write, as .csv or .npz
     #[arg(long, value_name = "TRAJECTORY")]
     pub out: PathBuf,
-    /// A parameter of the energy, such as p=0.5; repeatable
+    /// A parameter of the energy, such as p=0.5, or a sweep of it, such as nu=0.1:0.6:50; repeatable
     #[arg(long, value_name = "NAME=VALUE", value_parser = param)]
-    pub param: Vec<(String, f64)>,
+    pub param: Vec<(String, Vec<f64>)>,
     /// The target of a KL flow: a mixture in TOML, or a cloud with densities for an operator trained on samples
     #[arg(long, value_name = "FILE")]
     pub target: Option<PathBuf>,
@@ -134,7 +143,7 @@ pub struct Run {
     /// The scheme in time
     #[arg(long, default_value = "jko")]
     pub scheme: Scheme,
-    /// Take the operator's raw output, even where it raises the energy
+    /// Take the operator's raw output, with no help, even where it raises the energy
     #[arg(long)]
     pub no_guard: bool,
     /// Write step 0, every Kth step and the last
@@ -146,7 +155,19 @@ pub struct Run {
     /// Also draw the run, as .png, .svg or .gif
     #[arg(long, value_name = "PICTURE")]
     pub plot: Option<PathBuf>,
-    /// Also write JSON with the seconds of stepping, and each step's energy, residual and step fraction
+    /// Also write the density at the centres of a grid's cells, as .npz
+    #[arg(long, value_name = "FILE")]
+    pub grid: Option<PathBuf>,
+    /// The grid's cells along each axis; by default 400, 160 or 48 in one, two or three dimensions
+    #[arg(long, value_name = "N", value_parser = count)]
+    pub cells: Option<usize>,
+    /// Estimate the L1 error of the last density, by two more runs
+    #[arg(long)]
+    pub verify: bool,
+    /// Print the mean of this formula over the last density; a sweep's picture shows it. Repeatable
+    #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
+    pub observe: Vec<String>,
+    /// Also write JSON with the seconds of stepping, and each step's energy, residual and need of help
     #[arg(long, value_name = "FILE")]
     pub report: Option<PathBuf>,
     #[command(flatten)]
@@ -157,7 +178,7 @@ pub struct Run {
 pub enum Scheme {
     /// Implicit Euler, of first order
     Jko,
-    /// Implicit midpoint, of second order at the same cost
+    /// Of second order at the same cost: implicit midpoint, or BDF2 for a density by kernels
     Midpoint,
 }
 
@@ -198,7 +219,36 @@ fn steps(text: &str) -> Result<usize, String> {
     steps.ok_or(format!("it must be a whole number from 0 to the limit of {}", limits::STEPS))
 }
 
-fn param(text: &str) -> Result<(String, f64), String> {
+fn count(text: &str) -> Result<usize, String> {
+    steps(text).ok().filter(|&count| count > 0).ok_or("it must be a whole number from 1".into())
+}
+
+/// The most runs in a sweep.
+pub const RUNS: usize = 100_000;
+
+fn param(text: &str) -> Result<(String, Vec<f64>), String> {
     let (name, value) = text.split_once('=').filter(|(_, value)| !value.contains('=')).ok_or("write one NAME=VALUE")?;
-    Ok((name.trim().to_owned(), number(value)?))
+    let values = match value.split(':').collect::<Vec<_>>()[..] {
+        [value] => vec![number(value)?],
+        [first, last, len] => {
+            let len = count(len).ok().filter(|len| (2..=RUNS).contains(len));
+            let (first, last, len) =
+                (number(first)?, number(last)?, len.ok_or(format!("a sweep has 2 to {RUNS} values"))?);
+            let share = |at: usize| at as f64 / (len - 1) as f64;
+            // Twelve digits leave 0.3, and not 0.30000000000000004.
+            let tidy = |value: f64| format!("{value:.11e}").parse().unwrap_or(value);
+            (0..len).map(|at| tidy(first * (1.0 - share(at)) + last * share(at))).collect()
+        }
+        _ => return Err("write a number, or a sweep FIRST:LAST:COUNT".into()),
+    };
+    Ok((name.trim().to_owned(), values))
+}
+
+fn bounds(text: &str) -> Result<Bounds, String> {
+    let ends = |axis: &str| {
+        let (low, high) = axis.split_once(':').ok_or("write LO:HI for each axis, with commas between them")?;
+        Ok([number(low)?, number(high)?])
+    };
+    let ends = text.replace('−', "-").split(',').map(ends).collect::<Result<Vec<_>, String>>()?;
+    Bounds::new(&ends).map_err(|cause| cause.to_string())
 }

@@ -21,6 +21,12 @@ impl Failure {
         Self { status: 1, message: message.into() }
     }
 
+    /// `cause`, after the file or the option that it is about.
+    pub fn about(subject: impl std::fmt::Display, cause: Error) -> Self {
+        let failure = Self::from(cause);
+        Self { message: format!("{subject}: {}", failure.message), ..failure }
+    }
+
     /// The same failure, with `sequel` after its message.
     pub fn and(self, sequel: impl std::fmt::Display) -> Self {
         Self { message: format!("{}; {sequel}", self.message), ..self }

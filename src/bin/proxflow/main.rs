@@ -45,6 +45,10 @@ fn execute(command: &Command) -> Outcome {
         Command::Plot { trajectory, out } => {
             plot::check_path(out)?;
             outputs::check(&[out], &[trajectory])?;
+            if io::is_grid(trajectory) {
+                let (grid, snapshots) = io::read_grid(trajectory)?;
+                return Ok(plot::density(&grid, &snapshots, None, out)?);
+            }
             Ok(plot::trajectory(&io::skim_trajectory(trajectory)?, None, out)?)
         }
         Command::Inspect { model } => inspect::inspect(model),

@@ -15,7 +15,7 @@ use super::{Density, Reading};
 use crate::{Cloud, Domain, Error, Random, Result};
 
 /// The neighbours in one, two and three dimensions. More smooth the particles' disorder away, and the density too.
-const NEIGHBOURS: [f64; 3] = [10.0, 30.0, 70.0];
+const NEIGHBOURS: [usize; 3] = [10, 30, 70];
 
 pub(crate) fn tune(name: &str, default: f64) -> f64 {
     static ALL: std::sync::LazyLock<HashMap<String, f64>> =
@@ -54,6 +54,11 @@ impl Kernels {
     #[must_use]
     pub fn neighbours(self, count: usize) -> Self {
         Self { neighbours: Some(count) }
+    }
+
+    /// The default number of neighbours; `None` in a dimension that kernels do not serve.
+    pub(crate) fn usual_neighbours(dim: usize) -> Option<usize> {
+        NEIGHBOURS.get(dim.checked_sub(1)?).copied()
     }
 
     /// `cloud` with its coincident particles spread over the room around them, and how many those were.
@@ -96,7 +101,7 @@ impl Kernels {
         domain: Option<&Domain>,
         before: Option<&dyn Reading>,
     ) -> Result<Box<dyn Reading>> {
-        let count = self.neighbours.map_or(tune("NGB", NEIGHBOURS[D - 1]), |count| count as f64);
+        let count = self.neighbours.map_or(tune("NGB", NEIGHBOURS[D - 1] as f64), |count| count as f64);
         let before = before.and_then(|before| (before as &dyn Any).downcast_ref::<Neighbours<D>>());
         Ok(Box::new(Neighbours::<D>::new(cloud, domain, count, before)?))
     }

@@ -3,26 +3,33 @@
 use std::path::Path;
 
 use proxflow::data::starts::resample;
-use proxflow::{Cloud, Frame, Random, plot};
+use proxflow::{Cloud, Frame, ProximalObjective, Random, plot};
 
+use super::Plan;
 use crate::failure::Outcome;
 
 /// The gaps between frames: those of an animation.
 const FRAMES: usize = 50;
 const ENERGIES: usize = 2000;
-/// More dots than this would hide each other.
-const POINTS: usize = 20_000;
+/// More dots than this would hide each other, and more particles add nothing to a picture of their density.
+const DOTS: usize = 20_000;
+const PARTICLES: usize = 1 << 17;
 
 pub struct Picture<'a> {
+    plan: &'a Plan<'a>,
     path: &'a Path,
+    /// Whether it shows the density on a grid, and not the particles.
+    shows_density: bool,
     steps: usize,
     frames: Vec<Frame>,
     energies: Vec<(f64, f64)>,
 }
 
 impl<'a> Picture<'a> {
-    pub fn new(path: &'a Path, steps: usize) -> Self {
-        Self { path, steps, frames: Vec::new(), energies: Vec::new() }
+    pub fn new(plan: &'a Plan<'a>, path: &'a Path, dim: usize) -> Self {
+        let is_read = plan.config.objective().reads_density().is_some();
+        let shows_density = dim <= 3 && (is_read || plan.options.grid.is_some());
+        Self { plan, path, shows_density, steps: plan.options.steps, frames: Vec::new(), energies: Vec::new() }
     }
 
     pub fn wants(&self, step: usize) -> bool {
@@ -35,8 +42,9 @@ impl<'a> Picture<'a> {
 
     pub fn add(&mut self, frame: &Frame) -> Outcome {
         // One seed picks the same particles from every frame.
-        let thin = |cloud: &Cloud| match cloud.len() > POINTS {
-            true => resample(cloud, POINTS, &mut Random::new(0)),
+        let most = if self.shows_density { PARTICLES } else { DOTS };
+        let thin = |cloud: &Cloud| match cloud.len() > most {
+            true => resample(cloud, most, &mut Random::new(0)),
             false => Ok(cloud.clone()),
         };
         let tracers = frame.tracers.as_ref().map(thin).transpose()?;
@@ -52,6 +60,15 @@ impl<'a> Picture<'a> {
     }
 
     pub fn save(self) -> Outcome {
-        Ok(plot::trajectory(&self.frames, Some(&self.energies), self.path)?)
+        let (plan, dim) = (self.plan, self.frames.first().map_or(1, |frame| frame.cloud.dim()));
+        match self.shows_density.then(|| plan.grid(dim, &self.frames)).transpose()?.flatten() {
+            Some(grid) => {
+                let snapshots: Result<Vec<_>, _> =
+                    self.frames.iter().map(|frame| plan.runner.snapshot(frame, &grid)).collect();
+                Ok(plot::density(&grid, &snapshots?, Some(&self.energies), self.path)?)
+            }
+            None if dim > 3 => Ok(plot::marginals(&self.frames, Some(&self.energies), self.path)?),
+            None => Ok(plot::trajectory(&self.frames, Some(&self.energies), self.path)?),
+        }
     }
 }

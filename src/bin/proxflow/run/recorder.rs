@@ -3,35 +3,38 @@
 use proxflow::Frame;
 use proxflow::io::TrajectoryWriter;
 
+use super::Plan;
+use super::grids::Grids;
+use super::job::Job;
 use super::picture::Picture;
-use crate::arguments::Run;
 use crate::failure::Outcome;
 
 pub struct Recorder<'a> {
+    plan: &'a Plan<'a>,
     trajectory: TrajectoryWriter,
+    grids: Option<Grids<'a>>,
     every: usize,
     written: Option<usize>,
     picture: Option<Picture<'a>>,
 }
 
 impl<'a> Recorder<'a> {
-    pub fn new(options: &'a Run) -> Outcome<Self> {
+    /// A sweep has one picture of its own, and none for each run.
+    pub fn new(plan: &'a Plan<'a>, job: &'a Job, dim: usize) -> Outcome<Self> {
+        let options = plan.options;
         Ok(Self {
-            trajectory: TrajectoryWriter::create(&options.out)?,
+            plan,
+            trajectory: TrajectoryWriter::create(&job.out)?,
+            grids: job.grid.as_deref().map(|path| Grids::new(plan, path, dim)).transpose()?,
             every: options.every.get(),
             written: None,
-            picture: options.plot.as_deref().map(|path| Picture::new(path, options.steps)),
+            picture: options.plot.as_deref().filter(|_| job.number.is_none()).map(|path| Picture::new(plan, path, dim)),
         })
     }
 
     /// Whether it is some output's turn at `step`.
     pub fn wants(&self, step: usize) -> bool {
         step.is_multiple_of(self.every) || self.picture.as_ref().is_some_and(|picture| picture.wants(step))
-    }
-
-    /// Whether some output does not end at `step`.
-    pub fn lacks(&self, step: usize) -> bool {
-        self.written != Some(step) || self.picture.as_ref().is_some_and(|picture| picture.lacks(step))
     }
 
     /// The last step in the trajectory.
@@ -44,6 +47,7 @@ impl<'a> Recorder<'a> {
         let step = frame.step;
         if self.written != Some(step) && (is_last || step.is_multiple_of(self.every)) {
             self.trajectory.write(frame)?;
+            self.grids.iter_mut().try_for_each(|grids| grids.add(self.plan, frame))?;
             self.written = Some(step);
         }
         match &mut self.picture {
@@ -60,6 +64,7 @@ impl<'a> Recorder<'a> {
 
     pub fn finish(self) -> Outcome {
         self.trajectory.finish()?;
+        self.grids.map_or(Ok(()), |grids| grids.finish(self.plan))?;
         self.picture.map_or(Ok(()), Picture::save)
     }
 }

@@ -2,80 +2,99 @@
 
 use std::path::Path;
 
-use proxflow::config::Config;
 use proxflow::io::{CloudReader, Loaded};
-use proxflow::{Cloud, Frame, Mixture, Params};
+use proxflow::run::Start;
+use proxflow::{Bounds, Params};
 
-use crate::arguments::Run;
-use crate::console;
+use super::Plan;
+use super::job::Job;
 use crate::failure::{Failure, Outcome};
 
-pub struct Start {
-    /// Step 0. Its time is that of the trajectory that it continues, if any.
-    pub frame: Frame,
-    pub params: Params,
-}
+/// The default particles of a formula in one, two and three dimensions, and in more.
+const PARTICLES: [usize; 4] = [1024, 4096, 16_384, 4096];
+/// A formula with no box is sought this far from the origin.
+const REACH: f64 = 10.0;
+/// The share of a formula's mass that a box may cut off unremarked.
+const CUT_OFF: f64 = 0.01;
 
-impl Start {
-    /// `dim` is the one dimension that the operator takes, if there is one.
-    pub fn read(config: &Config, options: &Run, dim: Option<usize>) -> Outcome<Self> {
-        let input = &options.input;
-        let Loaded { mut cloud, time, .. } = read(input, options, dim.map(|dim| (dim, "the model is for")))?;
-        let mut notes = Vec::new();
-        let params = config.params(&options.param, options.target.as_deref(), cloud.dim(), &mut notes)?;
-        notes.drain(..).for_each(console::warn);
-        let tracers = options.tracers.as_ref().map(|path| read(path, options, Some((cloud.dim(), "the cloud has"))));
-        let tracers = tracers.transpose()?.map(|loaded| loaded.cloud);
+impl Plan<'_> {
+    pub fn start(&self, job: &Job) -> Outcome<Start> {
+        let options = self.options;
+        let mut start = match options.input.get(job.source) {
+            Some(path) => self.start_in_file(job, path)?,
+            None => self.start_by_formula(job, &options.start[job.source])?,
+        };
+        if let Some(path) = &options.tracers {
+            let (tracers, mut notes) =
+                (self.read(job, path, Some((start.frame.cloud.dim(), "the cloud has")))?.cloud, Vec::new());
+            start = start.with_tracers(tracers, &mut notes).map_err(|cause| Failure::about(path.display(), cause))?;
+            warn(job, path, &mut notes);
+        }
+        Ok(start)
+    }
 
-        if let Some(mass) = options.mass {
+    fn start_in_file(&self, job: &Job, path: &Path) -> Outcome<Start> {
+        let Loaded { mut cloud, time, .. } = self.read(job, path, self.dim.map(|dim| (dim, "the model is for")))?;
+        let (params, mut notes) = (self.params(job, cloud.dim())?, Vec::new());
+        if let Some(mass) = self.options.mass {
             cloud = cloud.with_mass(mass)?;
         }
-        let cloud = config.prepare(cloud, &mut notes).map_err(|cause| about(input, cause))?;
-        warn(input, &mut notes);
-        let tracers = tracers.zip(options.tracers.as_ref()).map(|(tracers, path)| {
-            let prepared = match (cloud.log_density(), tracers.log_density()) {
-                (Some(known), None) => {
-                    notes.push(
-                        "no densities are given, so they are read off a Gaussian mixture fitted to the cloud".into(),
-                    );
-                    with_density_of(&cloud, known, tracers)
-                }
-                _ => config.prepare(tracers, &mut notes),
-            };
-            warn(path, &mut notes);
-            prepared.map_err(|cause| about(path, cause))
-        });
-        let tracers = tracers.transpose()?;
-        Ok(Self { frame: Frame::new(0, time, cloud).with_tracers(tracers), params })
+        let cloud = self.config.prepare(cloud, &mut notes).map_err(|cause| Failure::about(path.display(), cause))?;
+        warn(job, path, &mut notes);
+        let mut start = Start::new(cloud, params);
+        start.frame.time = time;
+        Ok(start)
     }
-}
 
-/// `wanted` is a dimension, and who has it.
-fn read(path: &Path, options: &Run, wanted: Option<(usize, &str)>) -> Outcome<Loaded> {
-    let mut loaded = CloudReader::new().columns(&options.columns).read(path)?;
-    warn(path, &mut loaded.notes);
-    match (loaded.cloud.dim(), wanted) {
-        (found, Some((dim, who))) if found != dim => {
-            Err(Failure::usage(format!("{}: has dimension {found}, but {who} dimension {dim}", path.display())))
+    fn start_by_formula(&self, job: &Job, text: &str) -> Outcome<Start> {
+        let (options, domain) = (self.options, self.config.domain());
+        let given = options.bounds.clone().or(domain.map(|domain| domain.bounds.clone()));
+        let dim = self.dim.or(self.config.dim()).or(given.as_ref().map(Bounds::dim)).unwrap_or(2);
+        let bounds = given.clone().map_or_else(|| Bounds::new(&vec![[-REACH, REACH]; dim]), Ok)?;
+        if bounds.dim() != dim {
+            return Err(Failure::usage(format!(
+                "--box has {} axes, but the equation has dimension {dim}",
+                bounds.dim()
+            )));
         }
-        _ => Ok(loaded),
+        let (params, len) = (self.params(job, dim)?, options.particles.unwrap_or(PARTICLES[dim.min(4) - 1]));
+        let start = Start::from_formula(text, params, &bounds, len, options.mass.unwrap_or(1.0));
+        let mut start = start.map_err(|cause| Failure::about("--start", cause))?;
+        if domain.is_none() && start.cut_off()? > CUT_OFF {
+            match given {
+                Some(_) => job.warn("--box cuts the density of --start off, so the start has a jump there"),
+                None => {
+                    return Err(Failure::usage(format!(
+                        "--start has mass beyond {REACH} from the origin; give it a --box"
+                    )));
+                }
+            }
+        }
+        // Its density is dropped without a word, as the user gave none.
+        start.frame.cloud = self.config.prepare(start.frame.cloud, &mut Vec::new())?;
+        Ok(start)
+    }
+
+    fn params(&self, job: &Job, dim: usize) -> Outcome<Params> {
+        let mut notes = Vec::new();
+        let params = self.config.params(&job.params, self.options.target.as_deref(), dim, &mut notes)?;
+        notes.into_iter().for_each(|note| job.warn(note));
+        Ok(params)
+    }
+
+    /// `wanted` is a dimension, and who has it.
+    fn read(&self, job: &Job, path: &Path, wanted: Option<(usize, &str)>) -> Outcome<Loaded> {
+        let mut loaded = CloudReader::new().columns(&self.options.columns).read(path)?;
+        warn(job, path, &mut loaded.notes);
+        match (loaded.cloud.dim(), wanted) {
+            (found, Some((dim, who))) if found != dim => {
+                Err(Failure::usage(format!("{}: has dimension {found}, but {who} dimension {dim}", path.display())))
+            }
+            _ => Ok(loaded),
+        }
     }
 }
 
-/// `tracers` with the density of a mixture fitted to `cloud`, scaled to agree on average with the `known` one there.
-fn with_density_of(cloud: &Cloud, known: &[f64], tracers: Cloud) -> proxflow::Result<Cloud> {
-    let mixture = Mixture::fit(cloud)?;
-    let gaps = cloud.points().zip(known).map(|(point, log_density)| log_density - mixture.log_density(point));
-    let offset = gaps.zip(cloud.weights()).map(|(gap, weight)| gap * weight).sum::<f64>() / cloud.mass();
-    let log_density: Vec<f64> = tracers.points().map(|point| mixture.log_density(point) + offset).collect();
-    tracers.with_log_density(&log_density)
-}
-
-fn warn(path: &Path, notes: &mut Vec<String>) {
-    notes.drain(..).for_each(|note| console::warn(format!("{}: {note}", path.display())));
-}
-
-fn about(path: &Path, cause: proxflow::Error) -> Failure {
-    let failure = Failure::from(cause);
-    Failure { message: format!("{}: {}", path.display(), failure.message), ..failure }
+fn warn(job: &Job, path: &Path, notes: &mut Vec<String>) {
+    notes.drain(..).for_each(|note| job.warn(format!("{}: {note}", path.display())));
 }

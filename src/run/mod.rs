@@ -1,0 +1,210 @@
+//! Runs of one cloud as the program makes them: with a clock, warnings, a report and an estimate of the error.
+//!
+//! ```
+//! use proxflow::run::{Options, Runner, Scheme, Start};
+//! use proxflow::{Bounds, Params, config::Config};
+//!
+//! let config = Config::parse("[problem]\nenergy = 'formula'\ndim = 1\ndt = 0.01\ninternal = 'rho^2'", &[])?;
+//! let (objective, solver) = (config.objective(), config.solver(None));
+//! let runner = Runner::new(&objective, &solver, Options::new(config.dt()).scheme(Scheme::Midpoint));
+//! let start = Start::from_formula("abs(x) < 1", Params::new(), &Bounds::new(&[[-2.0, 2.0]])?, 256, 1.0)?;
+//! let mut run = runner.start(&start)?;
+//! (0..20).try_for_each(|_| run.step().map(drop))?;
+//! assert!(run.warnings()?.is_empty());
+//! assert!(runner.verify(&start, &run.frame()?)?.error < 0.02);
+//! # Ok::<(), proxflow::Error>(())
+//! ```
+
+mod health;
+mod reading;
+mod report;
+mod start;
+mod sweep;
+mod verify;
+
+use std::time::Instant;
+
+use burn::tensor::Device;
+
+use self::health::Health;
+pub use self::report::Report;
+pub use self::start::Start;
+pub use self::sweep::side_by_side;
+pub use self::verify::Verification;
+use crate::energy::TIME;
+use crate::rollout::{Bdf2, Midpoint, Plain, Refined, StepReport};
+use crate::tensor::download;
+use crate::{CloudBatch, Error, Evolution, Frame, Operator, Problem, ProblemBatch, ProximalObjective, Result, Rollout};
+
+/// The scheme in time.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Scheme {
+    /// Implicit Euler, of first order: [`Plain`].
+    #[default]
+    Jko,
+    /// Of second order: [`Midpoint`], or [`Bdf2`] where the density is read off the particles.
+    Midpoint,
+}
+
+/// How to step. Each field has a method of the same name that sets it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// Δt.
+    pub dt: f64,
+    /// [`Scheme::Jko`] by default.
+    pub scheme: Scheme,
+    /// Whether the steps are [`Refined`]. True by default; without, they are the operator's own.
+    pub guard: bool,
+    /// Whether the operator was given a budget on purpose, so that [any descent](Refined::trusting) will do.
+    pub trusts: bool,
+    /// Whether the [`Report`] keeps its lists, which grow with the steps. True by default.
+    pub lists: bool,
+    /// The CPU by default.
+    pub device: Device,
+}
+
+impl Options {
+    /// The defaults, with the step `dt`.
+    pub fn new(dt: f64) -> Self {
+        Self { dt, scheme: Scheme::Jko, guard: true, trusts: false, lists: true, device: Device::flex() }
+    }
+}
+
+setters!(Options { dt: f64, scheme: Scheme, guard: bool, trusts: bool, lists: bool, device: Device });
+
+/// An equation with its operator, ready for any start.
+#[derive(Clone)]
+pub struct Runner<'a> {
+    objective: &'a dyn ProximalObjective<State = CloudBatch>,
+    operator: &'a dyn Operator,
+    options: Options,
+}
+
+/// One start on its way.
+pub struct Run<'a> {
+    runner: Runner<'a>,
+    evolution: Evolution<'a>,
+    start_time: f64,
+    health: Health,
+    report: Report,
+}
+
+impl<'a> Runner<'a> {
+    /// Steps `objective` with `operator`.
+    pub fn new(
+        objective: &'a dyn ProximalObjective<State = CloudBatch>,
+        operator: &'a dyn Operator,
+        options: Options,
+    ) -> Self {
+        Self { objective, operator, options }
+    }
+
+    /// What it was made with.
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
+    /// A run at step 0.
+    pub fn start(&self, start: &Start) -> Result<Run<'a>> {
+        let (Self { objective, operator, options }, Frame { cloud, tracers, time, .. }) = (self, &start.frame);
+        let mut problem = Problem::new(cloud.clone(), options.dt).with_params(start.params.clone());
+        if objective.energy().reads_time() {
+            problem = problem.with(TIME, *time);
+        }
+        let mut evolution = Evolution::new(*objective, *operator, &[problem], &options.device)?;
+        let is_read = objective.reads_density().is_some();
+        let scheme: &'static dyn Rollout = match options.scheme {
+            Scheme::Jko => &Plain,
+            Scheme::Midpoint if is_read => &Bdf2,
+            Scheme::Midpoint => &Midpoint,
+        };
+        evolution = match (options.guard, options.trusts) {
+            (false, _) => evolution.rollout(scheme),
+            (true, false) => evolution.rollout(Refined::new(scheme)),
+            (true, true) => evolution.rollout(Refined::new(scheme).trusting()),
+        };
+        if let Some(tracers) = tracers {
+            evolution = evolution.with_tracers(std::slice::from_ref(tracers))?;
+        }
+        let (health, report) = (Health::default(), Report::new(options.lists));
+        Ok(Run { runner: self.clone(), evolution, start_time: *time, health, report })
+    }
+
+    /// The last frame of a run of `steps` from `start`.
+    pub fn end(&self, start: &Start, steps: usize) -> Result<Frame> {
+        let mut run = self.start(start)?;
+        (0..steps).try_for_each(|_| run.step().map(drop))?;
+        run.frame()
+    }
+}
+
+impl Run<'_> {
+    /// Takes one step. After an error the run is as it was before.
+    pub fn step(&mut self) -> Result<StepReport> {
+        let (number, started) = (self.steps() + 1, Instant::now());
+        if !self.time_at(number).is_finite() {
+            return Err(Error::invalid(format!("step {number}"), "ends at no finite time"));
+        }
+        let step = self.evolution.step().map_err(|cause| match cause {
+            Error::Unresolved { cause } => Error::Unresolved { cause: format!("{cause} (t = {:.6})", self.time()) },
+            other => other,
+        })?[0];
+        self.report.add(&step, started.elapsed());
+        let cloud = &self.evolution.problem().state;
+        let spread = || Ok::<_, Error>(download(cloud.radius().square() * cloud.mass())?[0]);
+        let spread = self.runner.objective.reads_density().map(|_| spread()).transpose()?;
+        self.health.add(number, &step, spread);
+        Ok(step)
+    }
+
+    /// The steps so far.
+    pub fn steps(&self) -> usize {
+        self.evolution.steps()
+    }
+
+    /// The time of the flow.
+    pub fn time(&self) -> f64 {
+        self.time_at(self.steps())
+    }
+
+    fn time_at(&self, step: usize) -> f64 {
+        self.start_time + step as f64 * self.runner.options.dt
+    }
+
+    /// The present state with its parameters, as tensors.
+    pub fn problem(&self) -> &ProblemBatch<CloudBatch> {
+        self.evolution.problem()
+    }
+
+    /// The present cloud and tracers.
+    pub fn frame(&self) -> Result<Frame> {
+        let cloud = self.evolution.states()?.swap_remove(0);
+        Ok(Frame::new(self.steps(), self.time(), cloud).with_tracers(self.evolution.tracers()?.pop()))
+    }
+
+    /// E as it is now, found apart from the steps so that it does none of their timed work. At step 0 it is reported.
+    pub fn energy(&mut self) -> Result<f64> {
+        let ProblemBatch { state, params, .. } = self.evolution.problem();
+        let energy = download(self.runner.objective.energy().value(&state.aside(), params)?)?[0];
+        if self.steps() == 0 {
+            self.report.start_energy = energy;
+        }
+        Ok(energy)
+    }
+
+    /// What each step did.
+    pub fn report(&self) -> &Report {
+        &self.report
+    }
+
+    /// One sentence for each sign that the run so far is less accurate than it looks.
+    pub fn warnings(&self) -> Result<Vec<String>> {
+        let mut warnings = self.health.warnings(self.runner.options.trusts);
+        if self.runner.objective.reads_density().is_some() {
+            warnings.extend(health::too_few(&self.evolution.states()?[0], self.runner.objective.domain()));
+        }
+        Ok(warnings)
+    }
+}
