@@ -46,7 +46,7 @@ impl Cells {
         let rough = mean(cloud.sources.clone() - first.clone()) + first;
         // Refined once, the centre of a single point is that point to the last bit, and the pair counts as coincident.
         let sources = mean(cloud.sources.clone() - self.spread(rough.clone())) + rough;
-        Pairs { sources, weights, targets: None }
+        Pairs { sources, weights, targets: None, space: cloud.space.clone() }
     }
 
     /// Whether the cells were made for clouds of this shape.
@@ -132,7 +132,7 @@ mod tests {
             let values = (0..600 * width).map(|_| random.uniform(0.1, 1.0)).collect();
             upload(values, [2, 300, width], &Device::flex())
         };
-        let cloud = Pairs { sources: draw(3), weights: draw(1), targets: None };
+        let cloud = Pairs { sources: draw(3), weights: draw(1), targets: None, space: Default::default() };
         let members = |cells: Cells| cells.members.try_into_vec_as::<i64>().unwrap();
         let found = members(Cells::on_host(&cloud, 11).unwrap());
         assert_eq!(found, members(Cells::on_device(&cloud, 11)));

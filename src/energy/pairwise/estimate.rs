@@ -15,7 +15,7 @@ pub(super) struct Estimate<'a> {
 
 impl<'a> Estimate<'a> {
     pub fn new(kernel: &'a dyn Kernel, cloud: &CloudBatch, count: usize) -> Result<Self> {
-        Ok(Self { kernel, cells: Cells::new(&Pairs::within(cloud), count)? })
+        Ok(Self { kernel, cells: Cells::new(&Pairs::within(cloud)?, count)? })
     }
 
     pub fn value(&self, cloud: &CloudBatch, params: &ParamBatch) -> Result<Tensor<1>> {
@@ -23,7 +23,7 @@ impl<'a> Estimate<'a> {
             let why = format!("was not made for clouds of the shape {:?}", cloud.positions.dims());
             return Err(Error::invalid("the surrogate", why));
         }
-        let fine = Pairs::within(cloud);
+        let fine = Pairs::within(cloud)?;
         let coarse = self.cells.centres(&fine);
         let felt = self.kernel.field(&coarse.at(&fine.sources), params)?;
         let among = self.kernel.field(&coarse, params)?;

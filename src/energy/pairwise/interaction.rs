@@ -1,10 +1,13 @@
 //! Interaction through any radial kernel.
 
+use std::sync::Arc;
+
 use burn::tensor::Tensor;
 
+use super::cache::Cache;
 use super::surrogate::Surrogate;
-use super::{Field, Kernel, Pairs, Summation, packed, tiled};
-use crate::tensor::is_cpu;
+use super::tabulated::Tabulated;
+use super::{Field, Kernel, Pairs, Summation};
 use crate::{CloudBatch, Energy, ParamBatch, Result};
 
 /// E = ½ Σᵢⱼ wᵢ wⱼ K(|xᵢ − xⱼ|), for a kernel K written with tensor operations.
@@ -23,13 +26,14 @@ pub struct Interaction<F> {
     name: String,
     kernel: F,
     summation: Summation,
+    cache: Arc<Cache>,
 }
 
 impl<F: Fn(Tensor<3>, &ParamBatch) -> Result<Tensor<3>>> Interaction<F> {
     /// `kernel` maps each entry of a tile of distances, `[B, rows, columns]`, to K. It must keep the shape, and assume
     /// nothing about which pair stands where. `name` is what a saved model remembers of it.
     pub fn new(name: impl Into<String>, kernel: F) -> Self {
-        Self { name: name.into(), kernel, summation: Summation::default() }
+        Self { name: name.into(), kernel, summation: Summation::default(), cache: Arc::default() }
     }
 
     /// Estimates the energy from `count` weighted points, in time linear in the particles.
@@ -50,8 +54,11 @@ impl<F: Fn(Tensor<3>, &ParamBatch) -> Result<Tensor<3>>> Interaction<F> {
 
 impl<F: Fn(Tensor<3>, &ParamBatch) -> Result<Tensor<3>> + Send + Sync> Kernel for Interaction<F> {
     fn field(&self, pairs: &Pairs, params: &ParamBatch) -> Result<Field> {
-        let kernel = |r| (self.kernel)(r, params);
-        if is_cpu(&pairs.sources.device()) { packed::field(pairs, &kernel) } else { tiled::field(pairs, &kernel) }
+        Tabulated { kernel: &|r| (self.kernel)(r, params), params, cache: &self.cache }.field(pairs)
+    }
+
+    fn cost(&self, pairs: &Pairs, params: &ParamBatch) -> Result<Option<f64>> {
+        Tabulated { kernel: &|r| (self.kernel)(r, params), params, cache: &self.cache }.cost(pairs)
     }
 }
 

@@ -3,14 +3,31 @@
 //! A [`Kernel`] only finds the field of weighted sources at targets. The energy, its estimate and their gradients
 //! are all put together from such fields, so autodiff never holds a graph of pairs.
 
+mod accuracy;
+mod cache;
 mod cells;
+mod convolution;
+mod direct;
 mod estimate;
 mod fused;
+mod host;
 mod interaction;
 mod lanes;
+mod mesh;
+mod near;
+mod outliers;
 mod packed;
+mod plan;
 mod power_law;
+mod scene;
+mod smoothing;
+mod space;
+mod splines;
 mod surrogate;
+mod table;
+mod tabulated;
+#[cfg(test)]
+mod tests;
 mod tiled;
 
 use burn::tensor::Tensor;
@@ -19,81 +36,82 @@ pub use interaction::Interaction;
 pub use power_law::{PowerLaw, Precision};
 
 use crate::tensor::{download, total, upload, with_gradient};
-use crate::{CloudBatch, ParamBatch, Result, limits};
+use crate::{CloudBatch, Error, ParamBatch, Result, limits};
 use estimate::Estimate;
+use host::{HostField, HostPairs, gathered, grain};
+use space::Space;
 
 /// A source with no more than this share of the mass is a tracer. It exerts no force, however far away it is.
 const MASSLESS: f64 = 1e-24;
+/// The most points that are summed without a table in open space, where exact results cost little.
+const EXACT_UP_TO: usize = 1024;
 
 /// K(r), as the means to sum it.
 trait Kernel: Send + Sync {
     fn field(&self, pairs: &Pairs, params: &ParamBatch) -> Result<Field>;
+
+    /// The number of pairs that take as long as the field does, if it need not visit them all.
+    fn cost(&self, _pairs: &Pairs, _params: &ParamBatch) -> Result<Option<f64>> {
+        Ok(None)
+    }
 }
 
 /// Sources yⱼ, `[B, S, d]`, with weights wⱼ, `[B, S, 1]`, that act on targets xᵢ, `[B, T, d]`. None is tracked.
+#[derive(Clone)]
 struct Pairs {
     sources: Tensor<3>,
     weights: Tensor<3>,
     /// `None` where they are the sources themselves.
     targets: Option<Tensor<3>>,
+    space: Space,
 }
 
-/// φ(xᵢ) = Σⱼ wⱼ K(|xᵢ − yⱼ|), `[B, T, 1]`, and ∇φ(xᵢ), `[B, T, d]`. Coincident pairs are left out.
+/// φ(xᵢ) = Σⱼ wⱼ K(|xᵢ − yⱼ|), `[B, T, 1]`, and ∇φ(xᵢ), `[B, T, d]`.
+///
+/// Coincident pairs are left out, unless there is a resolution. Then K is smoothed within it, and they count.
 struct Field {
     potential: Tensor<3>,
     slope: Tensor<3>,
 }
 
-/// One problem of [`Pairs`] as plain numbers, point by point.
-#[derive(Clone, Copy)]
-struct HostPairs<'a> {
-    dim: usize,
-    sources: &'a [f64],
-    weights: &'a [f64],
-    targets: &'a [f64],
-}
-
-/// One problem of a [`Field`], or some of its targets.
-struct HostField<'a> {
-    potential: &'a mut [f64],
-    slope: &'a mut [f64],
-}
-
 impl Pairs {
-    fn within(cloud: &CloudBatch) -> Self {
-        Self { sources: cloud.positions().inner(), weights: cloud.weights().inner(), targets: None }
+    fn within(cloud: &CloudBatch) -> Result<Self> {
+        let space = Space::of(cloud)?;
+        Ok(Self { sources: cloud.positions().inner(), weights: cloud.weights().inner(), targets: None, space })
     }
 
     fn at(&self, targets: &Tensor<3>) -> Self {
-        Self { sources: self.sources.clone(), weights: self.weights.clone(), targets: Some(targets.clone()) }
+        Self { targets: Some(targets.clone()), ..self.clone() }
     }
 
     fn targets(&self) -> &Tensor<3> {
         self.targets.as_ref().unwrap_or(&self.sources)
     }
 
-    /// The field that `fill` adds to zeros, given each problem as slices. For the CPU only.
-    fn on_host(&self, fill: impl FnOnce(&[HostPairs], Vec<HostField>) -> Result<()>) -> Result<Field> {
+    /// What `read` makes of each problem as slices. For the CPU only.
+    fn with_problems<T>(&self, read: impl FnOnce(&[HostPairs]) -> Result<T>) -> Result<T> {
         let ([batch, len, dim], [_, count, _]) = (self.targets().dims(), self.sources.dims());
         let (sources, weights) = (download(self.sources.clone())?, download(self.weights.clone())?);
         let targets = self.targets.clone().map(download).transpose()?;
-        let problems: Vec<_> = (sources.chunks(count * dim).zip(weights.chunks(count)))
-            .zip(targets.as_ref().unwrap_or(&sources).chunks(len * dim))
-            .map(|((sources, weights), targets)| HostPairs { dim, sources, weights, targets })
-            .collect();
+        let problem = |at: usize| HostPairs {
+            dim,
+            sources: &sources[at * count * dim..][..count * dim],
+            weights: &weights[at * count..][..count],
+            targets: &targets.as_ref().unwrap_or(&sources)[at * len * dim..][..len * dim],
+            periods: self.space.periods.as_deref(),
+            resolution: self.space.resolution.as_ref().map_or(0.0, |lengths| lengths[at]),
+        };
+        read(&(0..batch).map(problem).collect::<Vec<_>>())
+    }
+
+    /// The field that `fill` adds to zeros, given each problem as slices. For the CPU only.
+    fn on_host(&self, fill: impl FnOnce(&[HostPairs], Vec<HostField>) -> Result<()>) -> Result<Field> {
+        let [batch, len, dim] = self.targets().dims();
         let (mut potential, mut slope) = (vec![0.0; batch * len], vec![0.0; batch * len * dim]);
-        let fields = potential.chunks_mut(len).zip(slope.chunks_mut(len * dim));
-        fill(&problems, fields.map(|(potential, slope)| HostField { potential, slope }).collect())?;
+        self.with_problems(|problems| fill(problems, HostField::each(&mut potential, &mut slope, len, dim)))?;
         let tensor =
             |values, width| upload(values, [batch, len, width], &self.sources.device()).cast(self.sources.dtype());
         Ok(Field { potential: tensor(potential, 1), slope: tensor(slope, dim) })
-    }
-}
-
-impl HostPairs<'_> {
-    /// The weight at or below which a source is a tracer.
-    fn least_weight(&self) -> f64 {
-        MASSLESS * self.weights.iter().map(|weight| weight.abs()).sum::<f64>()
     }
 }
 
@@ -118,10 +136,14 @@ impl Summation {
     }
 
     fn value(self, kernel: &dyn Kernel, cloud: &CloudBatch, params: &ParamBatch) -> Result<Tensor<1>> {
+        let pairs = Pairs::within(cloud)?;
         if let Some(count) = self.count()?.filter(|&count| count < cloud.positions.dims()[1]) {
+            if pairs.space.periods.is_some() {
+                let why = "cannot be used in a periodic box, where a cell has no centre of mass";
+                return Err(Error::invalid("representatives", why));
+            }
             return Estimate::new(kernel, cloud, count)?.value(cloud, params);
         }
-        let pairs = Pairs::within(cloud);
         let field = kernel.field(&pairs, params)?;
         let value = total(field.potential.clone() * pairs.weights) / 2;
         Ok(field.attach(value, cloud))

@@ -1,11 +1,18 @@
 //! The attraction and repulsion of the aggregation equation.
 
+use std::sync::LazyLock;
+
 use burn::tensor::Tensor;
 
+use super::cache::Cache;
 use super::surrogate::Surrogate;
-use super::{Field, Kernel, Pairs, Summation, fused, tiled};
+use super::tabulated::Tabulated;
+use super::{Field, Kernel, Pairs, Summation, fused};
 use crate::tensor::{download, is_cpu};
 use crate::{CloudBatch, Energy, Error, ParamBatch, Result};
+
+/// A power law is `Copy` and cannot own a cache. Its tables depend on the parameters alone, so all share this one.
+static CACHE: LazyLock<Cache> = LazyLock::new(Cache::default);
 
 /// E = ½ Σᵢⱼ wᵢ wⱼ K(|xᵢ − xⱼ|), with K(r) = r^(q+1)/(q+1) − r^(p+1)/(p+1).
 ///
@@ -15,6 +22,7 @@ use crate::{CloudBatch, Energy, Error, ParamBatch, Result};
 ///
 /// On the CPU, one vectorised pass on all cores gives the energy and its gradient. Other devices sum tiles of pairs.
 /// Time is quadratic in the particles, unless there are [`representatives`](Self::representatives); memory is linear.
+/// In a periodic box, or beside a diffusion, it is summed as an [`Interaction`](super::Interaction) is.
 ///
 /// ```
 /// use proxflow::energy::PowerLaw;
@@ -32,7 +40,7 @@ pub struct PowerLaw {
     summation: Summation,
 }
 
-/// The arithmetic of a [`PowerLaw`]'s pairs on the CPU. Their sums are always finished in `f64`.
+/// The arithmetic of a [`PowerLaw`]'s pairs on the CPU, in its own pass. Their sums are always finished in `f64`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Precision {
@@ -71,8 +79,8 @@ impl Kernel for PowerLaw {
     fn field(&self, pairs: &Pairs, params: &ParamBatch) -> Result<Field> {
         let batch = pairs.sources.dims()[0];
         let (p, q) = (exponents(params, "p", batch)?, exponents(params, "q", batch)?);
-        if !is_cpu(&pairs.sources.device()) {
-            return tiled::field(pairs, &|r| tensor_kernel(r, params));
+        if !is_cpu(&pairs.sources.device()) || !pairs.space.is_plain() {
+            return Tabulated { kernel: &|r| tensor_kernel(r, params), params, cache: &CACHE }.field(pairs);
         }
         let exponents: Vec<_> = p.into_iter().zip(q).map(|(p, q)| [p, q]).collect();
         pairs.on_host(|problems, fields| {

@@ -1,0 +1,183 @@
+//! The cheapest way to sum a table: pair by pair, on a mesh, or on a mesh with a near part.
+//!
+//! Costs are estimates, in units of one pair of the direct pass. They depend on the inputs alone.
+
+use super::accuracy::Accuracy;
+use super::cache::Cache;
+use super::direct::{self, Pass};
+use super::mesh::Mesh;
+use super::near::{Bins, drop_coincident};
+use super::outliers::Parts;
+use super::smoothing::Core;
+use super::space::{Side, sides, span};
+use super::table::Table;
+use super::{HostField, HostPairs};
+
+/// The cost of spreading or gathering a point, in one to three dimensions.
+const POINT: [f64; 3] = [8.0, 20.0, 70.0];
+/// The cost of a node of the padded mesh.
+const NODE: f64 = 6.0;
+/// The cost of a pair of neighbours, and of sorting a point among them.
+const NEIGHBOUR: f64 = 1.5;
+const SORTING: f64 = 30.0;
+/// The cost of having a mesh at all.
+const SETUP: f64 = 1e4;
+/// A mesh has at most this many nodes, and so many more for each point. A node takes about 40 bytes.
+const MOST_NODES: [f64; 2] = [262_144.0, 3.0];
+/// Cells come in this many sizes to the octave. More would fit more closely, and change more often as a cloud moves.
+const LEVELS: f64 = 4.0;
+/// The cells across the resolution at level 0. The error grows about as the fourth power of the cell.
+const RESOLVED: f64 = 3.0;
+/// The levels by which a mesh may be coarser than that, where memory would otherwise call for a near part.
+const SLACK: i32 = 2;
+/// The radius of the near part in cells, for each try. A wider one is more accurate, and has more neighbours.
+const SWARM_SPLITS: [f64; 2] = [6.0, 10.0];
+const DENSITY_SPLITS: [f64; 2] = [4.0, 8.0];
+/// The most cells that are tried for a near part. Memory ends the search sooner, unless all points coincide.
+const TRIES: usize = 16;
+/// Above this cost for each point, a cloud may be better summed apart from its outliers.
+const COSTLY: f64 = 400.0;
+/// How often a cloud is peeled of outliers.
+const PEELS: usize = 4;
+
+enum Method {
+    Direct,
+    Mesh(Mesh),
+    /// With the radius of the near part.
+    Split(Mesh, f64),
+}
+
+/// Sums one problem's table.
+pub(super) struct Planner<'a> {
+    pub table: &'a Table,
+    pub cache: &'a Cache,
+    pub accuracy: Accuracy,
+    /// The cloud's root-mean-square radius.
+    pub radius: f64,
+}
+
+impl Planner<'_> {
+    /// Fills a `field` of zeros. Returns the least distance, other than zero, at which the table was read for a pair.
+    pub fn fill(&self, pairs: &HostPairs, field: &mut HostField) -> f64 {
+        self.peel(pairs, field, PEELS)
+    }
+
+    pub fn cost(&self, pairs: &HostPairs) -> f64 {
+        self.choose(pairs, &around(pairs), 0).0
+    }
+
+    fn peel(&self, pairs: &HostPairs, field: &mut HostField, peels: usize) -> f64 {
+        let (sides, points) = (around(pairs), (pairs.weights.len() + field.potential.len()) as f64);
+        let (cost, mut method) = self.choose(pairs, &sides, 0);
+        if peels > 0
+            && pairs.dim <= 3
+            && cost > COSTLY * points
+            && let Some(parts) = Parts::new(pairs)
+            && parts.each(pairs).map(|(pairs, _)| self.cost(&pairs)).sum::<f64>() < cost
+        {
+            let add = |(part, members): (HostPairs, &[usize])| {
+                let peels = if part.is_mutual() { peels - 1 } else { 0 };
+                field.add_part(members, |field| self.peel(&part, field, peels))
+            };
+            return parts.each(pairs).map(add).fold(f64::INFINITY, f64::min);
+        }
+        let mut attempt = 0;
+        loop {
+            let least = self.run(&method, pairs, &sides, field);
+            if matches!(method, Method::Direct) || self.accuracy.confirms(self.table, pairs, field) {
+                return least;
+            }
+            field.fill(0.0);
+            attempt += 1;
+            method = self.choose(pairs, &sides, attempt).1;
+        }
+    }
+
+    fn run(&self, method: &Method, pairs: &HostPairs, sides: &[Side], field: &mut HostField) -> f64 {
+        let table = self.table;
+        match method {
+            Method::Direct => direct::add(table, pairs, field),
+            Method::Mesh(mesh) => {
+                mesh.fill(table, None, self.cache, pairs, field);
+                if !table.layout.smoothed {
+                    drop_coincident(table.at(0.0).0, pairs, field);
+                }
+                f64::INFINITY
+            }
+            Method::Split(mesh, radius) => {
+                // The near part makes up the difference exactly, so this core need not keep the integral, and is smoother.
+                let core = Core::joined(*radius, |square| table.at(square));
+                mesh.fill(table, Some(&core), self.cache, pairs, field);
+                Bins::new(sides, *radius).add(Pass { table, less: Some(&core) }, pairs, field)
+            }
+        }
+    }
+
+    /// The cheapest method and its cost, after `attempt` meshes have failed their check.
+    fn choose(&self, pairs: &HostPairs, sides: &[Side], attempt: usize) -> (f64, Method) {
+        let (sources, targets) = (pairs.weights.len() as f64, (pairs.targets.len() / pairs.dim) as f64);
+        let (mut best, smoothed) = ((sources * targets, Method::Direct), self.table.layout.smoothed);
+        let splits = if smoothed { DENSITY_SPLITS } else { SWARM_SPLITS };
+        let (Some(point), Some(split)) = (POINT.get(pairs.dim - 1), splits.get(attempt)) else { return best };
+        let fixed = SETUP + point * (sources + targets) + self.accuracy.checks as f64 * sources;
+        let seamless = self.accuracy.is_seamless(self.table, sides);
+        if fixed >= best.0 || !(seamless || smoothed) {
+            return best;
+        }
+        let most = MOST_NODES[0] + MOST_NODES[1] * sources.max(targets);
+        let mesh =
+            |level: i32| Mesh::new(sides, self.cell(level), most).map(|mesh| (fixed + NODE * mesh.volume(), mesh));
+
+        let span = span(sides).max(self.table.layout.unit);
+        if attempt == 0 {
+            let smooth = seamless.then(|| self.coarsest(span)).flatten();
+            let levels = smooth.into_iter().chain((0..=SLACK).filter(|_| smoothed));
+            if let Some((cost, mesh)) = levels.filter_map(mesh).next().filter(|(cost, _)| *cost < best.0) {
+                best = (cost, Method::Mesh(mesh));
+            }
+        }
+        // From about a node for every two points, go finer while that pays. Every other level will do.
+        let fixed = SORTING * (sources + targets);
+        let start =
+            self.level(span / (pairs.dim as f64).sqrt() / (sources.min(targets) / 2.0).powf(1.0 / pairs.dim as f64));
+        let (start, finest) = if smoothed { (start.max(0), 0) } else { (start, i32::MIN) };
+        for level in (finest..=start + start.rem_euclid(2)).rev().step_by(2).take(TRIES) {
+            let Some((cost, mesh)) = mesh(level) else { break };
+            // Counting neighbours takes time too, and cannot gain much on a mesh that is cheap already.
+            if fixed + cost >= best.0 || matches!(best.1, Method::Mesh(_)) && best.0 < COSTLY * (sources + targets) {
+                break;
+            }
+            let radius = split * self.cell(level);
+            let cost = fixed + cost + NEIGHBOUR * Bins::new(sides, radius).work(pairs);
+            if cost < best.0 {
+                best = (cost, Method::Split(mesh, radius));
+            }
+        }
+        best
+    }
+
+    /// The coarsest level at which the kernel needs no near part.
+    fn coarsest(&self, span: f64) -> Option<i32> {
+        // In whole octaves, the answer is seldom sought and seldom changes.
+        let [span, radius] = [span, 2.0 * self.radius].map(|length| length.log2().ceil().exp2());
+        *self.cache.get(vec![self.table.id, span.to_bits(), radius.to_bits()], || {
+            let finest = if self.table.layout.smoothed { 0 } else { self.level(span / 4096.0) };
+            let resolves = |&level: &i32| self.accuracy.resolves(self.table, self.cell(level), span, radius);
+            ((finest..=self.level(span / 8.0)).rev().find(resolves), 0)
+        })
+    }
+
+    fn cell(&self, level: i32) -> f64 {
+        let layout = self.table.layout;
+        (f64::from(level) / LEVELS).exp2() * if layout.smoothed { layout.unit / RESOLVED } else { 1.0 }
+    }
+
+    fn level(&self, cell: f64) -> i32 {
+        (LEVELS * (cell / self.cell(0)).log2()).floor() as i32
+    }
+}
+
+fn around(pairs: &HostPairs) -> Vec<Side> {
+    let sets = [pairs.sources, pairs.targets];
+    sides(&sets[..if pairs.is_mutual() { 1 } else { 2 }], pairs.dim, pairs.periods)
+}
