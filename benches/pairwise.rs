@@ -1,4 +1,4 @@
-//! The energy and force of the power law, by each way of summing it. Prints a table of `docs/performance.md`.
+//! Pairwise energies and forces, by each way of summing them. Prints tables of `docs/performance.md`.
 //!
 //! `cargo bench --bench pairwise`
 
@@ -43,13 +43,24 @@ fn measure(energy: &dyn Energy, problem: &ProblemBatch<CloudBatch>) -> Result<(f
     }
 }
 
-fn main() -> Result<()> {
-    let cloud = starts::rectangle(&[-1.0; 2], &[1.0; 2], PARTICLES, &mut Random::new(0))?;
-    let problem = ProblemBatch::stack(&[Problem::new(cloud, 1.0).with("p", 0.37).with("q", 4.3)], &Device::flex())?;
-    let (plain_seconds, exact) = measure(&Closure::new("plain", plain), &problem)?;
+fn cube(dim: usize, particles: usize) -> Result<ProblemBatch<CloudBatch>> {
+    let cloud = starts::rectangle(&vec![-1.0; dim], &vec![1.0; dim], particles, &mut Random::new(0))?;
+    ProblemBatch::stack(&[Problem::new(cloud, 1.0).with("p", 0.37).with("q", 4.3)], &Device::flex())
+}
+
+fn relative_error(force: Tensor<3>, exact: &Tensor<3>) -> String {
     let length = |field: Tensor<3>| field.square().sum().sqrt().into_scalar::<f64>();
+    let error = length(force - exact.clone()) / length(exact.clone());
+    // `Jko` rounds the last bits of a force away, so a smaller difference means nothing.
+    if error < 1e-10 { "< 1e-10".to_owned() } else { format!("{error:.0e}") }
+}
+
+/// The power law in the plane, beside plain tensors.
+fn ways() -> Result<()> {
+    let problem = cube(2, PARTICLES)?;
+    let (plain_seconds, exact) = measure(&Closure::new("plain", plain), &problem)?;
     let ways: [(&str, &dyn Energy); 5] = [
-        ("`Interaction`, `f64`", &Interaction::new("powers", |r, params| kernel(r.log(), params))),
+        ("`Interaction`", &Interaction::new("powers", |r, params| kernel(r.log(), params))),
         ("`PowerLaw`, `f64`", &PowerLaw::new().precision(Precision::Double)),
         ("`PowerLaw`, `f32`", &PowerLaw::new().precision(Precision::Single)),
         ("`PowerLaw`, 256 representatives", &PowerLaw::new().representatives(256)),
@@ -59,10 +70,44 @@ fn main() -> Result<()> {
     println!("| plain tensors and autodiff, `f64` | {:.0} | 1 | |", 1e3 * plain_seconds);
     for (name, energy) in ways {
         let (seconds, force) = measure(energy, &problem)?;
-        let error = length(force - exact.clone()) / length(exact.clone());
-        // `Jko` rounds the last bits of a force away, so a smaller difference means nothing.
-        let error = if error < 1e-10 { "< 1e-10".to_owned() } else { format!("{error:.0e}") };
+        let error = relative_error(force, &exact);
         println!("| {name} | {:.2} | {:.0} | {error} |", 1e3 * seconds, plain_seconds / seconds);
     }
     Ok(())
+}
+
+/// The power law as a closure, beside the built-in pass. Above three dimensions it has no mesh.
+fn dimensions() -> Result<()> {
+    let typed = Interaction::new("powers", |r, params| kernel(r.log(), params));
+    println!("\n| dimensions | `Interaction`, ms | as a share of `PowerLaw` | relative error of the force |");
+    println!("|---|---|---|---|");
+    for dim in [1, 2, 3, 5, 10] {
+        let problem = cube(dim, PARTICLES)?;
+        let ((seconds, force), (fused, _)) = (measure(&typed, &problem)?, measure(&PowerLaw::new(), &problem)?);
+        let error = relative_error(force, &measure(&PowerLaw::new().precision(Precision::Double), &problem)?.1);
+        println!("| {dim} | {:.2} | {:.2} | {error} |", 1e3 * seconds, seconds / fused);
+    }
+    Ok(())
+}
+
+/// A singular and a smooth kernel in the plane, as the cloud grows tenfold.
+fn growth() -> Result<()> {
+    let log = Interaction::new("log", |r, _| Ok(r.log()));
+    let bell = Interaction::new("bell", |r, _| Ok(-(-r.square()).exp()));
+    println!("\n| kernel | particles | ms | times the row above |\n|---|---|---|---|");
+    for (name, energy) in [("log r", &log as &dyn Energy), ("−exp(−r²)", &bell)] {
+        let mut before = None;
+        for particles in [10_000, 100_000, 1_000_000] {
+            let (seconds, _) = measure(energy, &cube(2, particles)?)?;
+            let ratio = before.replace(seconds).map_or(String::new(), |before| format!("{:.1}", seconds / before));
+            println!("| {name} | {particles} | {:.1} | {ratio} |", 1e3 * seconds);
+        }
+    }
+    Ok(())
+}
+
+fn main() -> Result<()> {
+    ways()?;
+    dimensions()?;
+    growth()
 }
