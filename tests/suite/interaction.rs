@@ -197,7 +197,7 @@ fn the_estimate_converges_and_keeps_the_centre_of_mass() {
 
 #[test]
 fn the_estimates_gradients_match_finite_differences() {
-    let (cloud, energy, h) = (cloud(90, 3, 11), PowerLaw::new().representatives(7), 1e-6);
+    let (cloud, energy, h) = (cloud(90, 2, 11), PowerLaw::new().representatives(7), 1e-6);
     let ours = differentiate(&energy, &cloud, (0.5, 3.0));
     let slope = |shifted: &dyn Fn(f64) -> Cloud| {
         let [after, before] = [h, -h].map(|h| differentiate(&energy, &shifted(h), (0.5, 3.0)).energy);
@@ -211,6 +211,71 @@ fn the_estimates_gradients_match_finite_differences() {
     };
     let by_weight: Vec<_> = (0..12).map(|at| slope(&|h| heavier(at, h))).collect();
     assert!(gap(&ours.by_position[..12], &by_position) < 1e-6 && gap(&ours.by_weight[..12], &by_weight) < 1e-6);
+}
+
+#[test]
+fn a_poor_estimate_gets_better_and_a_good_one_stays() {
+    let solid = moved(&cloud(1500, 10, 14), |x| x.iter_mut().for_each(|x| *x /= 10f64.sqrt()));
+    let exact = written_out(&solid, powers((0.5, 3.0)));
+    // These end with all pairs, and with a measured correction.
+    for count in [256, 16] {
+        let ours = differentiate(&PowerLaw::new().representatives(count), &solid, (0.5, 3.0));
+        assert!((ours.energy / exact.energy - 1.0).abs() < 0.01, "{} is not {}", ours.energy, exact.energy);
+    }
+
+    // A sheet in ten dimensions is estimated as it is in the plane, whatever shares its batch.
+    let (plane, energy) = (cloud(1500, 2, 15), PowerLaw::new().representatives(256));
+    let raised: Vec<f64> = plane.points().flat_map(|point| [point, &[0.0; 8]].concat()).collect();
+    let sheet = Cloud::new(10, &raised).unwrap().with_weights(plane.weights()).unwrap();
+    let both = differentiate_all(&energy, &[sheet, solid], &[(0.5, 3.0); 2]);
+    assert!(gap(&both[0].by_weight, &differentiate(&energy, &plane, (0.5, 3.0)).by_weight) < 1e-9);
+    assert_close(&both[1], &exact, 1e-5);
+}
+
+#[test]
+fn large_clouds_match_the_double_sum_for_any_kernel() {
+    let exponents = [(0.5, 3.3), (-0.5, 1.0)];
+    let bell = Interaction::new("bell", |r, _| Ok((-r.square()).exp()));
+    for dim in [1, 2, 3, 5] {
+        let clouds = [16, 17].map(|seed| moved(&cloud(1301, dim, seed), |x| x.copy_within(..3 * dim, 900 * dim)));
+        for (at, ours) in differentiate_all(&tensor_powers(), &clouds, &exponents).iter().enumerate() {
+            assert_close(ours, &written_out(&clouds[at], powers(exponents[at])), 3e-5);
+        }
+        let exact = written_out(&clouds[0], |r| ((-r * r).exp(), -2.0 * r * (-r * r).exp()));
+        assert_close(&differentiate(&bell, &clouds[0], (0.0, 0.0)), &exact, 1e-5);
+    }
+}
+
+#[test]
+fn a_kernel_that_no_table_fits_is_summed_exactly() {
+    let cloud = cloud(1100, 2, 18);
+    let check = |kernel: fn(Tensor<3>) -> Tensor<3>, exact: fn(f64) -> (f64, f64)| {
+        let ours = differentiate(&Interaction::new("rough", |r, _| Ok(kernel(r))), &cloud, (0.0, 0.0));
+        assert_close(&ours, &written_out(&cloud, exact), 1e-11);
+    };
+    check(|r| (r - 0.7).abs(), |r| ((r - 0.7).abs(), (r - 0.7).signum()));
+    check(|r| r.clone().mask_fill(r.greater_scalar(0.9), 0.0), |r| if r > 0.9 { (0.0, 0.0) } else { (r, 1.0) });
+    check(|r| (r * 300.0).sin(), |r| ((300.0 * r).sin(), 300.0 * (300.0 * r).cos()));
+    // This one is NaN just beyond the widest pair.
+    check(|r| (-r + 2.83).sqrt(), |r| ((2.83 - r).sqrt(), -0.5 / (2.83 - r).sqrt()));
+}
+
+#[test]
+fn a_table_loses_no_pair_however_close_and_no_scale() {
+    let close = moved(&cloud(1100, 2, 19), |x| x[..4].copy_from_slice(&[0.0, 0.0, 1e-30, 0.0]));
+    let scaled =
+        |scale: f64, origin: f64| moved(&cloud(1100, 2, 19), |x| x.iter_mut().for_each(|x| *x = *x * scale + origin));
+    let energy = Interaction::new("log", |r, _| Ok(r.log()));
+    for cloud in [close, scaled(1e-9, 0.0), scaled(1e9, 0.0), scaled(1.0, 1e8)] {
+        assert_close(&differentiate(&energy, &cloud, (0.0, 0.0)), &written_out(&cloud, |r| (r.ln(), r.recip())), 3e-5);
+    }
+}
+
+#[test]
+fn a_mesh_needs_no_surrogate() {
+    let (energy, cloud) = (tensor_powers(), cloud(4096, 2, 20));
+    let surrogate = energy.surrogate(&stack(std::slice::from_ref(&cloud), &[(0.5, 3.0)]).0).unwrap().unwrap();
+    assert!(differentiate(&surrogate, &cloud, (0.5, 3.0)) == differentiate(&energy, &cloud, (0.5, 3.0)));
 }
 
 #[test]

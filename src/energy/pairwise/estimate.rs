@@ -1,6 +1,6 @@
 //! The energy of a cloud as seen by the centres of its cells.
 
-use burn::tensor::Tensor;
+use burn::tensor::{Int, Tensor};
 
 use super::cells::Cells;
 use super::{Field, Kernel, Pairs};
@@ -16,6 +16,18 @@ pub(super) struct Estimate<'a> {
 impl<'a> Estimate<'a> {
     pub fn new(kernel: &'a dyn Kernel, cloud: &CloudBatch, count: usize) -> Result<Self> {
         Ok(Self { kernel, cells: Cells::new(&Pairs::within(cloud)?, count)? })
+    }
+
+    /// The potentials of the particles and of the centres, `[B, 2S, 1]` each: at S particles of each problem, and then
+    /// at their cells' centres. `picks` counts through the whole batch.
+    pub fn potentials(&self, fine: &Pairs, params: &ParamBatch, picks: Tensor<1, Int>) -> Result<[Tensor<3>; 2]> {
+        let ([batch, len, dim], coarse) = (fine.sources.dims(), self.cells.centres(fine));
+        let shape = [batch, picks.dims()[0] / batch, dim];
+        let picked = |points: Tensor<3>| points.reshape([batch * len, dim]).select(0, picks.clone()).reshape(shape);
+        let targets =
+            Tensor::cat(vec![picked(fine.sources.clone()), picked(self.cells.spread(coarse.sources.clone()))], 1);
+        let potential = |pairs: &Pairs| self.kernel.field(&pairs.at(&targets), params).map(|field| field.potential);
+        Ok([potential(fine)?, potential(&coarse)?])
     }
 
     pub fn value(&self, cloud: &CloudBatch, params: &ParamBatch) -> Result<Tensor<1>> {

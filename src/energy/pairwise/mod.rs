@@ -19,6 +19,7 @@ mod outliers;
 mod packed;
 mod plan;
 mod power_law;
+mod refinement;
 mod scene;
 mod smoothing;
 mod space;
@@ -142,7 +143,11 @@ impl Summation {
                 let why = "cannot be used in a periodic box, where a cell has no centre of mass";
                 return Err(Error::invalid("representatives", why));
             }
-            return Estimate::new(kernel, cloud, count)?.value(cloud, params);
+            // On a line and in the plane, cells shrink quickly with their number, and the caller's count stands.
+            return match cloud.positions.dims()[2] {
+                ..=2 => Estimate::new(kernel, cloud, count)?.value(cloud, params),
+                _ => refinement::value(kernel, cloud, params, count),
+            };
         }
         let field = kernel.field(&pairs, params)?;
         let value = total(field.potential.clone() * pairs.weights) / 2;
