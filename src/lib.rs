@@ -25,6 +25,7 @@ pub mod energy;
 mod error;
 pub mod io;
 pub mod limits;
+mod memory;
 pub mod objective;
 pub mod operator;
 #[cfg(feature = "plot")]

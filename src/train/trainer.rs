@@ -11,8 +11,13 @@ use super::shards::{Shards, flatten, unflatten};
 use super::{Coverage, Ending, Settings, Stopped, Update};
 use crate::data::{Dataset, Generation};
 use crate::stop::{BetterThanBirth, Losses, Progress};
-use crate::tensor::{TINY, download};
-use crate::{DataGenerator, Error, Learner, ProximalObjective, Random, Result, State, StopRule};
+use crate::tensor::{TINY, download, is_cpu};
+use crate::{DataGenerator, Error, Learner, ProximalObjective, Random, Result, State, StopRule, memory};
+
+/// How many times over training holds the weights at its peak, as measured: for Adam's moments before and after an update, the
+/// weights that made the data, and a checkpoint; and on each thread, for a gradient.
+const COPIES: usize = 18;
+const COPIES_PER_THREAD: usize = 1;
 
 /// Fits a [`Learner`] to the proximal step of an objective, with ℓ as the only loss and no solved examples.
 ///
@@ -80,6 +85,7 @@ impl<P: ProximalObjective, L: Learner<P::State>> Trainer<P, L> {
         if self.iteration.is_some() {
             return Err(Error::invalid("the devices", "must be chosen before training starts or resumes"));
         }
+        self.check_memory(&devices)?;
         let weights = self.operator.weights().into_iter().map(|weight| weight.to_device(first)).collect();
         Ok(Self { operator: self.operator.with_weights(weights), devices, ..self })
     }
@@ -151,6 +157,9 @@ impl<P: ProximalObjective, L: Learner<P::State>> Trainer<P, L> {
     }
 
     fn next_iteration(&mut self) -> Result<Iteration<P::State>> {
+        if self.iteration.is_none() {
+            self.check_memory(&self.devices)?;
+        }
         let outer = self.iteration.as_ref().map_or(0, |last| last.outer + 1);
         let generation = Generation {
             previous: self.dataset(),
@@ -167,6 +176,19 @@ impl<P: ProximalObjective, L: Learner<P::State>> Trainer<P, L> {
         self.coverage.include(&dataset.problems)?;
         let birth_weights = flatten(self.operator.weights());
         Ok(Iteration { outer, inner: 0, ended: false, dataset, birth_weights, birth_losses: OnceLock::new() })
+    }
+
+    /// Refuses a training on the CPU whose copies of the weights cannot fit.
+    fn check_memory(&self, devices: &[Device]) -> Result<()> {
+        if !devices.iter().all(is_cpu) {
+            return Ok(());
+        }
+        let count: usize = self.operator.weights().iter().map(|weight| weight.shape().num_elements()).sum();
+        let Settings { batch, micro_batch, .. } = self.settings;
+        let shards = if batch == 0 { usize::MAX } else { batch.div_ceil(micro_batch) };
+        let copies = COPIES + COPIES_PER_THREAD * shards.min(rayon::current_num_threads());
+        let bytes = 4.0 * count as f64 * copies as f64;
+        memory::check(|| format!("training {count} weights"), bytes, "make the network narrower")
     }
 
     /// The energy and the geometry.

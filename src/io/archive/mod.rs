@@ -13,7 +13,7 @@ use serde_json::json;
 use super::source::{Parsed, Source};
 use super::text::quoted;
 use super::write_atomically;
-use crate::{Error, Result};
+use crate::{Error, Result, memory};
 
 const FORMAT: &str = "proxflow";
 pub(super) const VERSION: u64 = 1;
@@ -78,7 +78,11 @@ impl Archive {
     /// Reads a file, and refuses one that is foreign, truncated, corrupted or of a newer version.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         Source::parse(path.as_ref(), |source| match source.head.get(8) {
-            Some(b'{') => Self::parse(&source.bytes()?),
+            Some(b'{') => {
+                // Its arrays, an operator to put them in, and their copies there are held at once.
+                memory::check(|| "loading it".into(), 3.0 * source.len as f64, "use a larger machine")?;
+                Self::parse(&source.bytes()?)
+            }
             Some(_) => Err(FOREIGN.into()),
             None => Err(format!("is truncated: it has only {} bytes", source.len).into()),
         })

@@ -78,6 +78,7 @@ impl Network {
         limits::count("the width", config.width, limits::WIDTH)?;
         limits::count("the number of rounds", config.rounds, limits::DEPTH)?;
         limits::count("the number of weights", 4 * config.rounds * config.width.pow(2), limits::VALUES)?;
+        crate::memory::check_weights((3 * config.rounds + 1) * config.width.pow(2))?;
         limits::count("the number of centres", config.centres.max(1), limits::WIDTH)?;
         let (mut weights, mut random) = (Weights::default(), Random::keyed(seed, 3, 0));
         let points = PointHead::new(&config, &mut weights, &mut random);

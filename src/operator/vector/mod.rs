@@ -92,6 +92,7 @@ impl VectorNetwork {
         limits::count("the width", config.width, limits::WIDTH)?;
         limits::count("the number of rounds", config.rounds, limits::DEPTH)?;
         limits::count("the number of anchors and parameters", 1 + config.anchors.len() + config.params.len(), 256)?;
+        crate::memory::check_weights(3 * config.width.pow(2))?;
         let mut weights = Weights::default();
         let layers = Layers::new(&config, &mut weights, &mut Random::keyed(seed, 3, 0));
         Ok(Self { config, weights, layers })

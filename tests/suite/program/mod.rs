@@ -2,6 +2,8 @@
 
 mod fixtures;
 mod flows;
+#[cfg(target_os = "linux")]
+mod memory;
 mod refusals;
 mod training;
 
