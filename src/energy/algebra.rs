@@ -3,7 +3,7 @@
 use burn::tensor::Tensor;
 
 use super::Energy;
-use crate::{ParamBatch, Result};
+use crate::{Error, ParamBatch, Result};
 
 /// The sum of two energies, from [`Energy::plus`].
 #[derive(Clone, Debug)]
@@ -17,7 +17,13 @@ impl<A, B> Sum<A, B> {
 
 impl<S: 'static, A: Energy<S>, B: Energy<S>> Energy<S> for Sum<A, B> {
     fn value(&self, state: &S, params: &ParamBatch) -> Result<Tensor<1>> {
-        Ok(self.0.value(state, params)? + self.1.value(state, params)?)
+        let (first, second) = (self.0.value(state, params)?, self.1.value(state, params)?);
+        if (first.dims(), first.dtype()) != (second.dims(), second.dtype()) {
+            let [first, second] = [first, second].map(|term| format!("{:?} in {:?}", term.dims(), term.dtype()));
+            let why = format!("adds {first} to {second}; each term must give one value for each problem");
+            return Err(Error::invalid(format!("the energy {}", self.name()), why));
+        }
+        Ok(first + second)
     }
 
     fn name(&self) -> String {

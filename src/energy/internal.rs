@@ -88,7 +88,8 @@ impl Energy for Entropy {
 pub(super) fn at_each_point(values: Tensor<3>, cloud: &CloudBatch, name: impl Fn() -> String) -> Result<Tensor<3>> {
     let (found, wanted) = ((values.dims(), values.dtype()), (cloud.weights.dims(), cloud.weights.dtype()));
     if found != wanted {
-        return Err(Error::invalid(format!("the function of {}", name()), format!("gives {found:?}, not {wanted:?}")));
+        let [found, wanted] = [found, wanted].map(|(shape, precision)| format!("{shape:?} in {precision:?}"));
+        return Err(Error::invalid(format!("the function of {}", name()), format!("gives {found}, not {wanted}")));
     }
     Ok(values)
 }

@@ -15,6 +15,7 @@ pub use displacement::Displacement;
 pub use jko::Jko;
 pub use moreau::Moreau;
 
+use crate::state::misfit;
 use crate::tensor::{TINY, gradients, leaf, total};
 use crate::{Energy, Error, ParamBatch, ProblemBatch, Result, State};
 
@@ -97,13 +98,18 @@ impl Evaluation {
     }
 }
 
-/// The energy's value, refused unless it has one number for each problem.
+/// The energy's value, refused unless it has one number for each problem, in the precision of the state.
 pub(crate) fn energy_of<S: State>(energy: &dyn Energy<S>, state: &S, params: &ParamBatch) -> Result<Tensor<1>> {
-    let value = energy.value(state, params)?;
-    let ([found], [batch, ..]) = (value.dims(), state.coordinates().dims());
-    if found != batch {
-        let why = format!("must give one value for each of {batch} problems, not {found}");
-        return Err(Error::invalid(format!("the energy {}", energy.name()), why));
+    let refuse = |why| Err(Error::invalid(format!("the energy {}", energy.name()), why));
+    let value = match misfit::watch(|| energy.value(state, params)) {
+        (_, Some(fault)) => return refuse(fault),
+        (value, None) => value?,
+    };
+    let coordinates = state.coordinates();
+    let (found, wanted) = ((value.dims(), value.dtype()), ([coordinates.dims()[0]], coordinates.dtype()));
+    if found != wanted {
+        let [found, wanted] = [found, wanted].map(|(shape, precision)| format!("{shape:?} in {precision:?}"));
+        return refuse(format!("must give one value for each problem, {wanted}, not {found}"));
     }
     Ok(value)
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use burn::tensor::{Device, Tensor};
 
-use super::{Cloud, Domain, State, common};
+use super::{Cloud, Domain, State, common, misfit};
 use crate::tensor::{download, per_problem, total, upload};
 use crate::{Error, Result, limits};
 
@@ -47,7 +47,19 @@ impl CloudBatch {
     }
 
     /// ∫ f ρ = Σ wᵢ fᵢ, `[B]`, from `values` of shape `[B, N, 1]`. A longer last axis is summed too.
+    ///
+    /// Inside an [`Energy`](crate::Energy), values of another shape or precision make the step fail with an error.
     pub fn integrate(&self, values: Tensor<3>) -> Tensor<1> {
+        let (found, [batch, len, dim]) = (values.dims(), self.positions.dims());
+        // A row for a column would broadcast, and sum every value with every weight.
+        let is_row = found[1..] == [1, len] && ![1, dim].contains(&len);
+        let fits = [1, batch].contains(&found[0]) && [1, len].contains(&found[1]) && !is_row;
+        let (theirs, ours) = (values.dtype(), self.weights.dtype());
+        if (!fits || theirs != ours)
+            && misfit::report(format!("integrates {found:?} in {theirs:?}, not {:?} in {ours:?}", [batch, len, 1]))
+        {
+            return self.mass();
+        }
         total(values * self.weights())
     }
 

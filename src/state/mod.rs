@@ -18,6 +18,7 @@ mod domain;
 mod estimate;
 mod frame;
 mod grid;
+pub(crate) mod misfit;
 mod mixture;
 mod params;
 mod problem;

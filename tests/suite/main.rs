@@ -14,6 +14,7 @@ mod estimate;
 mod euclidean;
 mod interaction;
 mod io;
+mod misfits;
 mod models;
 mod planted;
 #[cfg(feature = "plot")]
