@@ -24,6 +24,7 @@ mod origin;
 mod range;
 mod saving;
 mod section;
+mod spelling;
 mod starts;
 mod training;
 

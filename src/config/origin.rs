@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
+use toml::Table;
 use toml::de::DeTable;
-use toml::{Table, Value};
 
+use super::spelling::with_whole_numbers;
 use crate::io::{line_at, quoted};
 use crate::{Error, Result};
 
@@ -38,8 +39,7 @@ impl<'a> Origin<'a> {
             // A shell takes the quotes off a word.
             *place = value.parse().unwrap_or_else(|_| value.into());
         }
-        root.iter_mut().for_each(|(_, value)| make_whole(value));
-        Ok(root)
+        Ok(root.into_iter().map(|(key, value)| (key, with_whole_numbers(value))).collect())
     }
 
     /// An error that names the override or the line that set `keys`, or failing that, the table around them.
@@ -75,14 +75,4 @@ fn split(setting: &str) -> Option<(Vec<&str>, &str)> {
     let (path, value) = setting.split_once('=')?;
     let keys: Vec<_> = path.split('.').map(str::trim).collect();
     (!keys.contains(&"")).then(|| (keys, value.trim()))
-}
-
-/// Lets `2.0` and `1e3` serve as counts. Real keys take whole numbers anyway.
-fn make_whole(value: &mut Value) {
-    match value {
-        Value::Float(real) if real.fract() == 0.0 && real.abs() < 1e15 => *value = Value::Integer(*real as i64),
-        Value::Array(items) => items.iter_mut().for_each(make_whole),
-        Value::Table(table) => table.iter_mut().for_each(|(_, value)| make_whole(value)),
-        _ => {}
-    }
 }

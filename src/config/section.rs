@@ -1,10 +1,14 @@
 //! Reads the keys of one table, and writes down the value that each ends with, defaults included.
+//!
+//! `toml` parses and serde types the values. A derived struct, `figment` or `config` cannot serve for the rest: keys and
+//! defaults depend on other keys, and an error must name its line or its override.
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
 use super::origin::Origin;
+use super::spelling::fitting;
 use crate::io::nearest;
 use crate::{Error, Result};
 
@@ -42,6 +46,7 @@ impl<'a> Section<'a> {
     pub fn optional<T: Serialize + DeserializeOwned>(&mut self, key: &'static str) -> Result<Option<T>> {
         self.known.push(key);
         let Some(given) = self.unread.remove(key) else { return Ok(None) };
+        let given = fitting(given, |value| value.clone().try_into::<T>().is_ok());
         let value = given.try_into().map_err(|cause| self.refuse(key, wrong(cause.message())))?;
         self.keep(key, value).map(Some)
     }
@@ -85,17 +90,13 @@ impl<'a> Section<'a> {
         check: impl Fn(&T) -> Result<()>,
     ) -> Result<T> {
         let (defaults, given) = (self.serialised(&defaults)?, std::mem::take(&mut self.unread));
+        let spelt = |(key, value): (String, Value)| {
+            let value = fitting(value, |value| adjusted(defaults.clone(), (&key, value)).try_into::<T>().is_ok());
+            (key, value)
+        };
+        let given: Table = given.into_iter().map(spelt).collect();
         let read = |without: Option<&String>| {
-            let mut table = defaults.clone();
-            for (key, value) in given.iter().filter(|(key, _)| Some(*key) != without) {
-                match (table.get_mut(key), value) {
-                    // A table that names no kind of its own adjusts the default one.
-                    (Some(Value::Table(old)), Value::Table(new)) if !new.contains_key("kind") => {
-                        old.extend(new.clone())
-                    }
-                    _ => drop(table.insert(key.clone(), value.clone())),
-                }
-            }
+            let table = given.iter().filter(|(key, _)| Some(*key) != without).fold(defaults.clone(), adjusted);
             let options: T = table.try_into().map_err(|cause: toml::de::Error| cause.message().to_owned())?;
             check(&options).map(|()| options).map_err(|cause| cause.to_string())
         };
@@ -154,6 +155,15 @@ impl<'a> Section<'a> {
     fn serialised(&self, options: &impl Serialize) -> Result<Table> {
         Table::try_from(options).map_err(|cause| self.origin.refuse(&[self.name], cause.to_string()))
     }
+}
+
+/// `table` with `key` set. A table that names no kind of its own adjusts the one that is there.
+fn adjusted(mut table: Table, (key, value): (&String, &Value)) -> Table {
+    match (table.get_mut(key), value) {
+        (Some(Value::Table(old)), Value::Table(new)) if !new.contains_key("kind") => old.extend(new.clone()),
+        _ => drop(table.insert(key.clone(), value.clone())),
+    }
+    table
 }
 
 /// Puts a complaint in words that need no Rust.

@@ -65,6 +65,27 @@ fn overrides_take_any_spelling_and_are_blamed_for_their_own_faults() {
 }
 
 #[test]
+fn a_value_is_read_as_the_type_that_its_key_wants() {
+    let text = |overrides: &[&str]| Config::parse(KL, overrides).unwrap().text().to_owned();
+    let pairs = [
+        ("problem.energy='KL'", "problem.energy=kl"),
+        ("train.stop=Better_Than_Birth", "train.stop=better-than-birth"),
+        ("problem.dt=' 0.5'", "problem.dt=0.5"),
+        ("problem.dt_range=['.01', 1]", "problem.dt_range=[0.01, 1]"),
+        ("train.updates='1e3'", "train.updates=1000"),
+        ("data.guard=False", "data.guard=false"),
+        ("train.schedule.peak='0.25'", "train.schedule.peak=0.25"),
+        ("train.schedule={kind='Constant', rate='0.5'}", "train.schedule={kind='constant', rate=0.5}"),
+    ];
+    for (typed, meant) in pairs {
+        assert_eq!(text(&[typed]), text(&[meant]));
+    }
+    let files = text(&["starts={kind='FILES', paths=['A_b.csv', '2'], columns=[1, 'Lat']}"]);
+    assert!(files.contains(r#"["A_b.csv", "2"]"#) && files.contains(r#"["1", "Lat"]"#), "{files}");
+    assert!(Config::parse(KL, &["train.updates='2.5'"]).is_err());
+}
+
+#[test]
 fn the_written_text_holds_the_defaults_and_means_the_same() {
     for overrides in [&[][..], &["network.kind=transformer", "target.samples=4", "target.kind=gaussian"]] {
         let text = Config::parse(KL, overrides).unwrap().text().to_owned();
