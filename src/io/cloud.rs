@@ -1,13 +1,12 @@
 //! Clouds from files of any kind, and back.
 
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::path::Path;
 
-use super::columns::Columns;
-use super::npy::{self, Npy};
-use super::source::{Parsed, Source};
-use super::{npz, table, write_atomically};
-use crate::{Cloud, Error, Frame, Result, limits};
+use super::request::{Contents, Request};
+use super::source::Source;
+use super::{formats, npy, write_atomically};
+use crate::{Bounds, Cloud, Error, Frame, Grid, Result};
 
 /// The cloud in a text, `.npy` or `.npz` file. [`CloudReader`] also says what was left out.
 pub fn read_cloud(path: impl AsRef<Path>) -> Result<Cloud> {
@@ -18,7 +17,7 @@ pub fn read_cloud(path: impl AsRef<Path>) -> Result<Cloud> {
 ///
 /// Coordinates are the columns `x,y,z` or `x0,x1,…`, or every column of numbers where there is no header. `weight` is
 /// relative, so the mass is 1, and `density` is ρ at the point. A trajectory gives the particles of its last step, with
-/// the mass that they had.
+/// the mass that they had. Densities on the nodes of a grid, with no weights, give each node the mass of its cell.
 ///
 /// ```
 /// # fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -32,7 +31,7 @@ pub fn read_cloud(path: impl AsRef<Path>) -> Result<Cloud> {
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct CloudReader {
-    columns: Vec<String>,
+    request: Request,
 }
 
 /// A cloud, and what else its file had to say.
@@ -47,6 +46,8 @@ pub struct Loaded {
     pub step: usize,
     /// The time of that step; otherwise 0.
     pub time: f64,
+    /// For a density on a regular grid, the cells and its value in each, in the order of [`Grid::centres`].
+    pub grid: Option<(Grid, Vec<f64>)>,
 }
 
 impl CloudReader {
@@ -57,21 +58,52 @@ impl CloudReader {
 
     /// Chooses the coordinates, in order: by name, or by position from 0 where the file has no header.
     #[must_use]
-    pub fn columns(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { columns: columns.into_iter().map(Into::into).collect() }
+    pub fn columns(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.request.columns = columns.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Names the array of an `.npz` file that holds the points, or the values on a box.
+    #[must_use]
+    pub fn array(mut self, name: impl Into<String>) -> Self {
+        self.request.array = Some(name.into());
+        self
+    }
+
+    /// Reads an array, a matrix of text or a greyscale PNG as a density on equal cells of `bounds`.
+    ///
+    /// The first index runs along x. A table with a header, or a matrix with a column for each axis of the box, is still
+    /// a cloud.
+    ///
+    /// ```
+    /// # fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("density.txt");
+    /// std::fs::write(&path, "0 0 3\n1 0 0\n")?;
+    /// let bounds = proxflow::Bounds::new(&[[0.0, 2.0], [0.0, 3.0]])?;
+    /// let cloud = proxflow::io::CloudReader::new().values_on(bounds).read(&path)?.cloud;
+    /// assert_eq!(cloud.positions(), [0.5, 2.5, 1.5, 0.5]);
+    /// assert_eq!(cloud.weights(), [3.0, 1.0]);
+    /// # Ok(()) }
+    /// ```
+    #[must_use]
+    pub fn values_on(mut self, bounds: Bounds) -> Self {
+        self.request.bounds = Some(bounds);
+        self
     }
 
     /// Reads the file at `path`.
     pub fn read(&self, path: impl AsRef<Path>) -> Result<Loaded> {
         let mut notes = Vec::new();
-        let Frame { step, time, cloud, tracers } = Source::parse(path.as_ref(), |source| {
-            Ok(frames(source, &self.columns, Keep::Last, &mut notes)?.pop().ok_or("has no rows")?)
+        let (Frame { step, time, cloud, tracers }, grid) = Source::parse(path.as_ref(), |source| {
+            let Contents { mut frames, grid } = formats::read(source, &self.request, &mut notes)?;
+            Ok((frames.pop().ok_or("has no rows")?, grid))
         })?;
         if step > 0 || tracers.is_some() {
             let without = tracers.map_or(String::new(), |tracers| format!(", without its {} tracers", tracers.len()));
             notes.push(format!("took step {step}, the last of the trajectory{without}"));
         }
-        Ok(Loaded { cloud, notes, step, time })
+        Ok(Loaded { cloud, notes, step, time, grid })
     }
 }
 
@@ -131,101 +163,4 @@ pub(super) fn write_rows(
 /// ρ at each point, kept within the range of `f64` so that the file can be read back.
 pub(super) fn densities(cloud: &Cloud) -> Option<impl Iterator<Item = f64>> {
     Some(cloud.log_density()?.iter().map(|log| log.exp().clamp(f64::MIN_POSITIVE, f64::MAX)))
-}
-
-/// Which steps of a file are wanted.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Keep {
-    Last,
-    /// Evenly spaced ones and the last, about a hundred at most.
-    Few,
-    All,
-}
-
-impl Keep {
-    /// The place of frame `at` of `count` among those that are kept. A frame that is dropped stays so as `count` grows.
-    pub fn slot(self, at: usize, count: usize) -> Option<usize> {
-        let (is_last, stride) = (at + 1 == count, count.div_ceil(101).next_power_of_two());
-        match self {
-            Self::Last => is_last.then_some(0),
-            Self::Few => (is_last || at.is_multiple_of(stride)).then(|| at.div_ceil(stride)),
-            Self::All => Some(at),
-        }
-    }
-}
-
-pub(super) fn frames(source: Source, wanted: &[String], keep: Keep, notes: &mut Vec<String>) -> Parsed<Vec<Frame>> {
-    if source.head.starts_with(b"PK\x03\x04") {
-        npz::read(source, wanted, keep, notes)
-    } else if !source.head.starts_with(&npy::MAGIC[..2]) {
-        table::read(source, wanted, keep, notes)
-    } else if keep != Keep::Last {
-        Err("is one array, not a trajectory".into())
-    } else {
-        let (points, dim) = from_array(Npy::open(source.input, source.len)?, wanted, notes)?;
-        Ok(vec![Frame::new(0, 0.0, points.into_cloud(dim, false)?)])
-    }
-}
-
-/// The rows of `array`, and their dimension.
-pub(super) fn from_array(array: Npy<impl Read>, wanted: &[String], notes: &mut Vec<String>) -> Parsed<(Points, usize)> {
-    let (len, dim) = match array.shape[..] {
-        [len] => (len, 1),
-        [len, dim] => (len, dim),
-        _ => return Err(format!("has the shape {:?}, not [points, coordinates]", array.shape).into()),
-    };
-    Points::check_size(len, dim).map_err(|fault| format!("{}; each row must be one point", fault.cause))?;
-    if dim > len || array.shape.len() == 1 {
-        notes.push(format!("took the rows for points: {len} of dimension {dim}"));
-    }
-    let mut points = Points { positions: array.values(Keep::All)?, ..Points::default() };
-    let dim = points.select(dim, wanted)?;
-    Ok((points, dim))
-}
-
-/// A cloud's numbers as a file gives them. `weights` and `density` are empty where it gives none.
-#[derive(Default)]
-pub(super) struct Points {
-    pub positions: Vec<f64>,
-    pub weights: Vec<f64>,
-    pub density: Vec<f64>,
-}
-
-impl Points {
-    pub fn check_size(len: usize, dim: usize) -> Parsed<()> {
-        limits::count("the dimension", dim, limits::DIMENSION)?;
-        limits::count("the number of particles", len, limits::PARTICLES)?;
-        limits::count("the number of coordinates", len.saturating_mul(dim), limits::VALUES)?;
-        Ok(())
-    }
-
-    /// Keeps the `wanted` ones of `dim` coordinates, and returns how many those are.
-    pub fn select(&mut self, dim: usize, wanted: &[String]) -> Parsed<usize> {
-        if wanted.is_empty() {
-            return Ok(dim);
-        }
-        let axes = Columns::unnamed(&vec![true; dim], wanted)?.coordinates;
-        self.positions = self.positions.chunks(dim).flat_map(|point| axes.iter().map(|&axis| point[axis])).collect();
-        Ok(axes.len())
-    }
-
-    /// The cloud, with mass 1 unless `keep_mass`. The positions are moved, not copied: they may fill most of memory.
-    pub fn into_cloud(self, dim: usize, keep_mass: bool) -> Parsed<Cloud> {
-        let len = self.positions.len() / dim;
-        Self::check_size(len, dim)?;
-        if let Some(at) = self.positions.iter().position(|value| !value.is_finite()) {
-            let (row, value) = (at / dim, self.positions[at]);
-            return Err(format!("row {row}, counted from 0, holds {value}, not a finite number").into());
-        }
-        let mut cloud =
-            Cloud { dim, positions: self.positions, weights: vec![1.0 / len as f64; len], log_density: None };
-        if !self.weights.is_empty() {
-            cloud = cloud.with_weights(&self.weights)?;
-            if keep_mass {
-                crate::error::positive("the sum of the weights", self.weights.iter().sum())?;
-                cloud.weights = self.weights;
-            }
-        }
-        Ok(if self.density.is_empty() { cloud } else { cloud.with_density(&self.density)? })
-    }
 }

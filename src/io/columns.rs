@@ -5,7 +5,7 @@ use super::text::{nearest, quoted};
 use crate::limits;
 
 const WEIGHT: &[&str] = &["weight", "weights"];
-const DENSITY: &[&str] = &["density", "densities", "rho", "ρ"];
+pub(super) const DENSITY: &[&str] = &["density", "densities", "rho", "ρ"];
 /// Numbered coordinates: ours, R's and MATLAB's.
 const PREFIXES: [&str; 3] = ["x", "v", "var"];
 
@@ -20,7 +20,7 @@ pub(super) struct Columns {
 }
 
 /// A name without its letter case, its unit in brackets, and the marks that join words.
-fn key(name: &str) -> String {
+pub(super) fn key(name: &str) -> String {
     let unit = |at: &usize| *at > 0 && name[*at..].contains(char::is_alphabetic);
     let name = name.find(['(', '[']).filter(unit).map_or(name, |at| &name[..at]);
     name.chars().filter(|c| !c.is_whitespace() && !"_.#()[]".contains(*c)).flat_map(char::to_lowercase).collect()
@@ -95,7 +95,7 @@ impl Columns {
                     vec![only]
                 }
                 _ => {
-                    let advice = "name them x,y,z or x0,x1,…, or choose the columns";
+                    let advice = "name them x,y,z or x0,x1,…, or choose them with --columns";
                     return Err(format!("cannot tell the coordinates among {}; {advice}", list(names)).into());
                 }
             };
@@ -114,7 +114,7 @@ impl Columns {
     fn checked(self) -> Parsed<Self> {
         let chosen = &self.coordinates;
         limits::count("the number of coordinate columns", chosen.len(), limits::DIMENSION)
-            .map_err(|cause| format!("{cause}; each row must be one point"))?;
+            .map_err(|cause| format!("{cause}; each row must be one point, unless --box makes them values on a box"))?;
         match (1..chosen.len()).find(|&at| chosen[..at].contains(&chosen[at])) {
             Some(at) => Err(format!("column {} is chosen twice", chosen[at]).into()),
             None => Ok(self),
@@ -123,7 +123,7 @@ impl Columns {
 }
 
 /// The columns that name coordinates, if they follow one scheme with no gap and no repeat.
-fn coordinates(keys: &[String]) -> Option<Vec<usize>> {
+pub(super) fn coordinates(keys: &[String]) -> Option<Vec<usize>> {
     let ranked = |rank: &dyn Fn(usize) -> Option<usize>| {
         let mut found: Vec<(usize, usize)> = (0..keys.len()).filter_map(|at| Some((rank(at)?, at))).collect();
         found.sort_unstable();

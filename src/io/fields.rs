@@ -1,12 +1,42 @@
 //! Lines into fields, and fields into numbers.
 //!
-//! A CSV parser will not do: the delimiter may be a run of blanks, and a stray quote must not swallow the rows below.
+//! The `csv` crate will not do: the delimiter may be a run of blanks, and a stray quote must not swallow the rows below.
 
 use super::source::{Fault, Parsed};
 use super::text::quoted;
 
 /// Stands for any run of blanks.
 pub(super) const BLANKS: char = ' ';
+
+/// The most lines that a quoted label may span.
+const LABEL_LINES: usize = 32;
+
+/// Each row of `text` after the number of its first line. A row is one line, unless a quoted label holds a line break.
+pub(super) fn rows(mut text: &str, delimiter: char) -> impl Iterator<Item = (usize, &str)> {
+    let mut next = 1;
+    std::iter::from_fn(move || {
+        let line = text.lines().next()?;
+        let is_open = line.contains('"') && comment(line).is_none() && split(line, delimiter).is_none();
+        let row = is_open.then(|| continued(text, delimiter)).flatten().unwrap_or(line);
+        let number = next;
+        next += 1 + if is_open { row.matches('\n').count() } else { 0 };
+        text = text.get(row.len() + 1..).unwrap_or_default();
+        Some((number, row))
+    })
+}
+
+/// The start of `text` up to the line that closes its open quote, unless that would join rows by two stray quotes.
+fn continued(text: &str, delimiter: char) -> Option<&str> {
+    let ends = text.match_indices('\n').map(|(at, _)| at).chain([text.len()]).take(LABEL_LINES);
+    let (row, fields) = ends.map(|end| &text[..end]).find_map(|row| Some((row, split(row, delimiter)?)))?;
+    let numbers = |fields: &[&str]| fields.iter().filter(|field| number(field).is_some()).count();
+    let is_row = |line: &&str| {
+        let bare = line.replace('"', "_");
+        split(&bare, delimiter).is_some_and(|own| own.len() >= fields.len() && numbers(&own) >= numbers(&fields).max(1))
+    };
+    let is_closed = fields.iter().all(|field| !(field.contains('\n') && field.starts_with('"')));
+    (is_closed && row.lines().filter(is_row).count() < 2).then_some(row)
+}
 
 /// The fields of `line`, trimmed and unquoted, or `None` if a quote is left open.
 pub(super) fn split(line: &str, delimiter: char) -> Option<Vec<&str>> {
@@ -62,6 +92,16 @@ pub(super) fn number(field: &str) -> Option<f64> {
         plain.insert(plain.len() - 4, 'e');
     }
     plain.parse().ok()
+}
+
+/// Whether `field` could be a unit, such as `mm`, `[kg]`, `1/m^2` or `-`, and is no damaged or missing number.
+pub(super) fn is_unit(field: &str) -> bool {
+    const MISSING: [&str; 6] = ["na", "n/a", "null", "none", "missing", "?"];
+    let is_numeral = field
+        .trim_start_matches(['+', '-', '−', '.', '<', '>', '~', '$', '€'])
+        .starts_with(|c: char| c.is_ascii_digit());
+    let is_missing = field.starts_with('#') || MISSING.iter().any(|word| word.eq_ignore_ascii_case(field));
+    number(field).is_none() && !is_missing && (!is_numeral || field.starts_with("1/") || field.starts_with("10^"))
 }
 
 /// The decimal marks that a file has used, to catch commas and points that may group thousands.

@@ -1,7 +1,7 @@
 //! Finds a table's delimiter, its header and its first row.
 
 use super::columns::is_known;
-use super::fields::{BLANKS, comment, number, split, width};
+use super::fields::{BLANKS, comment, is_unit, number, rows, split, width};
 use super::source::{Fault, Parsed};
 use super::text::quoted;
 
@@ -53,7 +53,8 @@ impl<'a> Layout<'a> {
             .or_else(|| candidates(true).rfind(|(_, line)| known(line) && line.width == usual));
         let header = named.map(|(at, _)| at).or_else(|| {
             let above = lines[..first_row].iter().rposition(|line| !line.is_comment)?;
-            let touches = lines[above].number + first_row - above == lines[first_row].number;
+            let touches = lines[above].number + lines[above].text.matches('\n').count() + first_row - above
+                == lines[first_row].number;
             (lines[above].width == usual && touches).then_some(above)
         });
         let mut first = header.map_or(first_row, |at| at + 1);
@@ -63,14 +64,20 @@ impl<'a> Layout<'a> {
             header = Some((lines[first].number, Vec::new()));
             first += 1;
         }
-        let rows: Vec<&Line> = lines[first..].iter().filter(|line| !line.is_comment).collect();
+        let mut rows: Vec<&Line> = lines[first..].iter().filter(|line| !line.is_comment).collect();
+        let has_units = header.is_some() && matches!(rows[..], [top, below, ..] if top.is_units_of(below));
+        let units = has_units.then(|| rows.remove(0).number);
         let Some(top) = rows.first() else { return Err("has no rows below its header".into()) };
         let header_line = header.as_ref().map(|header| header.0);
         for line in lines.iter().take_while(|line| line.number < top.number).filter(|l| Some(l.number) != header_line) {
             // A row whose label starts with `#` passes for a comment.
             let is_like_row = line.width == usual && line.numbers > 0;
             if !line.is_comment || is_like_row {
-                let kind = if line.is_comment { "comment" } else { "title" };
+                let kind = match line.is_comment {
+                    true => "comment",
+                    false if Some(line.number) == units => "units",
+                    false => "title",
+                };
                 notes.push(format!("line {}: skipped the {kind} {}", line.number, quoted(line.text)));
             }
         }
@@ -84,7 +91,7 @@ impl<'a> Layout<'a> {
                 names.insert(0, "")
             }
             None if counts && !indexed && usual > 1 && wanted.is_empty() => {
-                notes.push("column 0 counts the rows; if it is an index, choose the other columns".into());
+                notes.push("column 0 counts the rows; if it is an index, choose the others with --columns".into());
             }
             _ => {}
         }
@@ -99,6 +106,13 @@ impl<'a> Layout<'a> {
 impl Line<'_> {
     fn is_row(&self) -> bool {
         !self.is_comment && self.numbers > 0
+    }
+
+    /// Whether this has a unit, or nothing, above each number of `row`. Among other units, `1` is one too.
+    fn is_units_of(&self, row: &Line) -> bool {
+        let cells = || self.fields.iter().zip(&row.fields).filter(|pair| number(pair.1).is_some()).map(|pair| *pair.0);
+        let named = cells().filter(|cell| is_unit(cell) && cell.contains(|c: char| !"-–.".contains(c))).count();
+        cells().any(|cell| !cell.is_empty()) && cells().all(|cell| is_unit(cell) || cell == "1" && named > 1)
     }
 
     fn known(&self, wanted: &[String]) -> usize {
@@ -139,8 +153,12 @@ fn delimited<'a>(text: &'a str, wanted: &[String]) -> (char, Vec<Line<'a>>) {
         let cells = lines.iter().filter(|line| line.is_row() && line.fields.len() > 1).flat_map(|line| &line.fields);
         let digits: usize = cells.filter(|cell| number(cell).is_some()).map(|cell| cell.len() + 1).sum();
         let is_header = |line: &Line| !line.is_comment && line.known(wanted) > 1 && line.numbers == 0;
-        let fits = |pair: &[Line]| is_header(&pair[0]) && pair[1].numbers > 1;
-        let score = (lines.windows(2).any(fits), digits);
+        // A row of units may come between.
+        let fits = |at: usize| {
+            let below = lines[at + 1..].iter().take(2).find(|line| line.numbers > 0);
+            is_header(&lines[at]) && below.is_some_and(|line| line.numbers > 1)
+        };
+        let score = ((0..lines.len()).any(fits), digits);
         if score > best.1 {
             best = (delimiter, score);
         }
@@ -157,7 +175,7 @@ fn delimited<'a>(text: &'a str, wanted: &[String]) -> (char, Vec<Line<'a>>) {
 
 fn sample(text: &str, delimiter: char) -> Vec<Line<'_>> {
     let (mut lines, mut taken) = (Vec::<Line>::new(), 0);
-    for (text, at) in text.lines().zip(1..) {
+    for (at, text) in rows(text, delimiter) {
         let remark = comment(text);
         let content = remark.map_or(text, |remark| remark.trim_start_matches(' '));
         let fields = split(content, delimiter).unwrap_or_else(|| vec![content]);

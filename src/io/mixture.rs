@@ -102,6 +102,7 @@ fn number(value: &Value) -> Located<f64> {
     let parsed = match value.get_ref() {
         DeValue::Integer(whole) => i128::from_str_radix(whole.as_str(), whole.radix()).ok().map(|whole| whole as f64),
         DeValue::Float(real) => real.as_str().parse().ok(),
+        DeValue::String(text) if text.trim().parse::<f64>().is_ok() => text.trim().parse().ok(),
         other => return Err((value.span(), format!("expected a number, not a value of type {}", other.type_str()))),
     };
     parsed.filter(|value| value.is_finite()).ok_or((value.span(), "expected a finite number".into()))

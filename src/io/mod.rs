@@ -5,17 +5,28 @@
 //! whole. `docs/files.md` has the formats.
 
 mod archive;
+mod array;
 mod atomic;
+mod bundle;
 mod cloud;
 mod columns;
 mod description;
 mod fields;
+mod formats;
+mod lattice;
 mod layout;
+mod long_double;
+mod masses;
 mod mixture;
 mod model;
 mod npy;
 mod npz;
+#[cfg(feature = "plot")]
+mod picture;
+mod points;
 mod record;
+mod request;
+mod roles;
 mod source;
 mod table;
 mod text;

@@ -1,8 +1,13 @@
 //! NumPy's array format. A header is believed only once the file's length agrees with it.
+//!
+//! The `npyz` and `ndarray-npy` crates do not decode long doubles, and the last step of a trajectory must be read
+//! without the others.
 
 use std::io::{self, Read, Write};
 
-use super::cloud::Keep;
+use super::array::Array;
+use super::long_double;
+use super::request::Keep;
 use super::source::Parsed;
 use super::text::quoted;
 use crate::limits;
@@ -17,8 +22,8 @@ pub(super) struct Npy<R> {
     big_endian: bool,
     /// Bytes in one value.
     size: usize,
-    /// From little-endian bytes, padded with zeros.
-    decode: fn(u128) -> f64,
+    /// From little-endian bytes, padded with zeros. Long doubles of 16 bytes can only be told all together.
+    decode: Option<fn(u128) -> f64>,
 }
 
 impl<R: Read> Npy<R> {
@@ -56,13 +61,24 @@ impl<R: Read> Npy<R> {
         Ok(Self { input, shape, fortran_order, big_endian: kind.starts_with('>'), size, decode })
     }
 
+    pub fn whole(self) -> Parsed<Array> {
+        Ok(Array { shape: self.shape.clone(), values: self.values(Keep::All)? })
+    }
+
     /// The values in C order, at those indices of the first axis that `keep` names.
-    pub fn values(mut self, keep: Keep) -> Parsed<Vec<f64>> {
+    pub fn values(self, keep: Keep) -> Parsed<Vec<f64>> {
+        match self.decode {
+            Some(decode) => self.gather(keep, decode),
+            None => long_double::decode(&self.gather(keep, std::convert::identity)?),
+        }
+    }
+
+    fn gather<T: Clone + Default>(mut self, keep: Keep, decode: fn(u128) -> T) -> Parsed<Vec<T>> {
         let total: usize = self.shape.iter().product();
         let (count, row) = (self.shape.first().copied().unwrap_or(1), self.shape.iter().skip(1).product::<usize>());
         let rows = count.checked_sub(1).and_then(|last| keep.slot(last, count)).map_or(0, |slot| slot + 1);
         let kept = limits::count("the number of values", rows * row, limits::VALUES)?;
-        let (mut values, mut block) = (vec![0.0; kept], vec![0; self.size << 12]);
+        let (mut values, mut block) = (vec![T::default(); kept], vec![0; self.size << 12]);
         for start in (0..total).step_by(1 << 12) {
             let block = &mut block[..(total - start).min(1 << 12) * self.size];
             self.input.read_exact(block).map_err(|cause| format!("is truncated or damaged: {cause}"))?;
@@ -75,7 +91,7 @@ impl<R: Read> Npy<R> {
                 let mut padded = [0; 16];
                 padded[..self.size].copy_from_slice(bytes);
                 if let Some(slot) = keep.slot(at / row, count) {
-                    values[slot * row + at % row] = (self.decode)(u128::from_le_bytes(padded));
+                    values[slot * row + at % row] = decode(u128::from_le_bytes(padded));
                 }
             }
         }
@@ -94,7 +110,7 @@ fn parse(header: &str) -> Option<(&str, bool, Vec<usize>)> {
     Some((between("'descr':'", &['\''])?, fortran_order, shape))
 }
 
-type Decoder = (usize, fn(u128) -> f64);
+type Decoder = (usize, Option<fn(u128) -> f64>);
 
 fn decoder(kind: &str) -> Option<Decoder> {
     let decode: fn(u128) -> f64 = match kind {
@@ -106,25 +122,11 @@ fn decoder(kind: &str) -> Option<Decoder> {
         "f2" => |bits| half::f16::from_bits(bits as u16).to_f64(),
         "f4" => |bits| f64::from(f32::from_bits(bits as u32)),
         "f8" => |bits| f64::from_bits(bits as u64),
-        "f12" | "f16" => long_double,
+        "f12" => long_double::x87,
+        "f16" => return Some((16, None)),
         _ => return None,
     };
-    Some((kind[1..].parse().ok()?, decode))
-}
-
-/// NumPy stores the machine's own `long double` and does not say which, so this machine's is assumed.
-fn long_double(bits: u128) -> f64 {
-    let (top, significand) = if cfg!(any(target_arch = "x86", target_arch = "x86_64")) {
-        ((bits >> 64) as u16, bits as u64)
-    } else {
-        ((bits >> 112) as u16, (bits >> 49) as u64 | 1 << 63)
-    };
-    let magnitude = match i32::from(top & 0x7fff) {
-        0 => 0.0,
-        _ if significand >> 63 == 0 => f64::NAN,
-        exponent => significand as f64 / 2f64.powi(63) * 2f64.powi(exponent - 16383),
-    };
-    if top >> 15 == 1 { -magnitude } else { magnitude }
+    Some((kind[1..].parse().ok()?, Some(decode)))
 }
 
 /// Writes the header of a C-ordered array, whose type is `kind` in NumPy's notation.

@@ -4,19 +4,20 @@ use std::fs::File;
 use std::io::{self, BufWriter, Seek, Write};
 
 use zip::write::SimpleFileOptions;
-use zip::{CompressionMethod, ZipArchive, ZipWriter};
+use zip::{CompressionMethod, ZipWriter};
 
 use super::atomic::Pending;
-use super::cloud::{Keep, Points, densities, from_array};
+use super::bundle::Bundle;
+use super::cloud::densities;
 use super::columns::list;
-use super::npy::{Npy, write_header, write_values};
-use super::source::{Fault, Input, Parsed, Source};
-use super::text::quoted;
+use super::npy::{write_header, write_values};
+use super::points::Points;
+use super::request::{Contents, Keep, Request};
+use super::roles;
+use super::source::{Parsed, Source};
 use crate::{Cloud, Frame};
 
 const NAMES: [&str; 7] = ["step", "time", "x", "weight", "density", "tracer_x", "tracer_density"];
-/// The most that deflate can shrink anything by.
-const DEFLATE_RATIO: u64 = 1032;
 
 /// The arrays of a trajectory being written. Each grows in a file of its own, since a zip holds them one after another.
 #[derive(Debug, Default)]
@@ -70,62 +71,25 @@ impl Spools {
 }
 
 /// The steps of a trajectory, or the one frame of an archive that holds a plain cloud.
-pub(super) fn read(source: Source, wanted: &[String], keep: Keep, notes: &mut Vec<String>) -> Parsed<Vec<Frame>> {
-    let damaged = |cause| format!("is a truncated or damaged zip archive: {cause}");
-    let zip = ZipArchive::new(source.input).map_err(damaged)?;
-    let names = zip.file_names().flatten().filter_map(|name| name.strip_suffix(".npy").map(str::to_owned)).collect();
-    let mut arrays = Arrays { zip, names, len: source.len };
-    let positions = match &arrays.names[..] {
-        [] => return Err("is a workbook or another zip archive with no NumPy arrays; save it as CSV".into()),
-        [only] => only.clone(),
-        // A `y` beside `x` would be a coordinate, and must not be left out.
-        _ if arrays.has("x") && !arrays.has("y") => "x".into(),
-        names => return Err(format!("holds {}; expected one array, or all coordinates in `x`", list(names)).into()),
-    };
-    let others: Vec<_> =
-        arrays.names.iter().filter(|name| **name != positions && !NAMES.contains(&&name[..])).collect();
-    if !others.is_empty() {
-        notes.push(format!("ignored the arrays {}", list(&others)));
+pub(super) fn read(source: Source, request: &Request, notes: &mut Vec<String>) -> Parsed<Contents> {
+    let mut arrays = Bundle::open(source)?;
+    let is_trajectory = ["step", "time", "x"].iter().all(|name| arrays.has(name)) && !arrays.has("y");
+    // A snapshot may well note its step and its time.
+    let is_snapshot = request.keep == Keep::Last && arrays.shape("x").is_ok_and(|shape| shape.len() < 3);
+    if is_trajectory && !is_snapshot && request.array.as_ref().is_none_or(|name| name == "x") {
+        let others: Vec<_> = arrays.names.iter().filter(|name| !NAMES.contains(&name.as_str())).collect();
+        if !others.is_empty() {
+            notes.push(format!("ignored the arrays {}", list(&others)));
+        }
+        return arrays.frames(&request.columns, request.keep).map(Contents::steps);
     }
-    if arrays.has("step") && arrays.has("time") {
-        return arrays.frames(wanted, keep);
+    if request.keep != Keep::Last {
+        return Err("is not a trajectory: it lacks the arrays `step` and `time`, or all coordinates in `x`".into());
     }
-    if keep != Keep::Last {
-        return Err("is not a trajectory: it lacks the arrays `step` and `time`".into());
-    }
-    let (mut points, dim) = arrays.with(&positions, |array| from_array(array, wanted, notes))?;
-    if arrays.names.len() > 1 {
-        let shape = [points.positions.len() / dim];
-        (points.weights, points.density) =
-            (arrays.values("weight", &shape, Keep::All)?, arrays.values("density", &shape, Keep::All)?);
-    }
-    Ok(vec![Frame::new(0, 0.0, points.into_cloud(dim, false)?)])
+    roles::read(arrays, request, notes)
 }
 
-struct Arrays {
-    zip: ZipArchive<Box<dyn Input>>,
-    names: Vec<String>,
-    len: u64,
-}
-
-impl Arrays {
-    fn has(&self, name: &str) -> bool {
-        self.names.iter().any(|other| other == name)
-    }
-
-    fn with<T>(&mut self, name: &str, take: impl FnOnce(Npy<&mut dyn io::Read>) -> Parsed<T>) -> Parsed<T> {
-        let read = || {
-            let mut entry = self.zip.by_name(&format!("{name}.npy"))?;
-            let ratio = if entry.compression() == CompressionMethod::Stored { 1 } else { DEFLATE_RATIO };
-            let size = entry.size();
-            if size > entry.compressed_size().min(self.len).saturating_mul(ratio) {
-                return Err(format!("claims {size} bytes, more than the file can hold").into());
-            }
-            take(Npy::open(&mut entry as &mut dyn io::Read, size)?)
-        };
-        read().map_err(|fault: Fault| format!("array {}: {}", quoted(name), fault.cause).into())
-    }
-
+impl Bundle {
     /// The values of `name` at the steps that `keep` names; none if there is no such array.
     fn values(&mut self, name: &str, shape: &[usize], keep: Keep) -> Parsed<Vec<f64>> {
         if !self.has(name) {

@@ -3,49 +3,82 @@
 use std::borrow::Cow;
 use std::io::{self, BufRead, BufReader};
 
-use super::cloud::{Keep, Points};
+use super::array::Array;
 use super::columns::{Columns, note_ignored};
-use super::fields::{Marks, comment, number, split, width};
+use super::fields::{Marks, comment, number, rows, split, width};
 use super::layout::{Layout, SAMPLE};
+use super::masses;
+use super::points::Points;
+use super::request::{Contents, Keep, Request};
 use super::source::{Fault, Parsed, Source};
 use super::text::{decode, quoted};
-use crate::Frame;
+use crate::{Frame, limits};
 
-/// The steps of a trajectory, or the one frame of a plain cloud.
-pub(super) fn read(source: Source, wanted: &[String], keep: Keep, notes: &mut Vec<String>) -> Parsed<Vec<Frame>> {
+pub(super) fn read(source: Source, request: &Request, notes: &mut Vec<String>) -> Parsed<Contents> {
     if !source.head.starts_with(b"step,time,tracer,") || source.head.contains(&b'\r') {
-        return parse(&decode(source)?, std::iter::empty(), wanted, keep, notes);
+        return parse(&decode(source)?, std::iter::empty(), request, notes);
     }
     // A trajectory as it was written needs no decoding, and may be larger than memory.
     let as_text = |bytes: Vec<u8>| String::from_utf8_lossy(&bytes).trim_end_matches('\r').to_owned();
     let mut lines = BufReader::new(source.input).split(b'\n').map(|line| line.map(as_text));
     let head = lines.by_ref().take(SAMPLE).map(|line| Ok(line? + "\n")).collect::<io::Result<String>>()?;
-    parse(&head, lines, wanted, keep, notes)
+    parse(&head, lines, request, notes)
 }
 
 /// The layout is read from `head`, which the lines of `rest` follow.
 fn parse(
     head: &str,
     rest: impl Iterator<Item = io::Result<String>>,
-    wanted: &[String],
-    keep: Keep,
+    request: &Request,
     notes: &mut Vec<String>,
-) -> Parsed<Vec<Frame>> {
-    let layout = Layout::of(head, wanted, notes)?;
-    let columns = columns(&layout, wanted, notes)?;
-    let mut steps = Steps { columns: &columns, keep, frames: Vec::new(), open: Step::default() };
+) -> Parsed<Contents> {
+    let layout = Layout::of(head, &request.columns, notes)?;
+    if layout.header.is_none() && request.bounds.is_some() && request.columns.is_empty() {
+        let (numeric, labels): (Vec<_>, Vec<_>) = (0..layout.numeric.len()).partition(|&at| layout.numeric[at]);
+        note_ignored(labels.into_iter().map(|at| (at, "")), notes);
+        limits::count("the number of columns of numbers", numeric.len(), limits::VALUES)?;
+        let mut values = Vec::new();
+        for_each_row(head, rest, &layout, notes, |row| {
+            limits::count("the number of values", values.len() + numeric.len(), limits::VALUES)?;
+            numeric
+                .iter()
+                .try_for_each(|&at| row.value(at, "a finite number", |_| true).map(|value| values.push(value)))
+        })?;
+        return Array { shape: vec![values.len() / numeric.len(), numeric.len()], values }.start(request, notes);
+    }
+    let columns = columns(&layout, &request.columns, notes)?;
+    if request.keep != Keep::Last && columns.clock.is_none() {
+        return Err("is not a trajectory: it lacks the columns `step`, `time` and `tracer`".into());
+    }
+    let mut steps = Steps { columns: &columns, keep: request.keep, frames: Vec::new(), open: Step::default() };
+    for_each_row(head, rest, &layout, notes, |row| steps.push(row))?;
+    if columns.clock.is_none()
+        && let Some(lattice) = masses::lattice(&steps.open.cloud, columns.coordinates.len())
+    {
+        return masses::on_lattice(steps.open.cloud, lattice, notes);
+    }
+    steps.close()?;
+    Ok(Contents::steps(steps.frames.into_iter().map(|(_, frame)| frame).collect()))
+}
+
+fn for_each_row(
+    head: &str,
+    rest: impl Iterator<Item = io::Result<String>>,
+    layout: &Layout,
+    notes: &mut Vec<String>,
+    mut take: impl FnMut(&mut Row) -> Parsed<()>,
+) -> Parsed<()> {
     let (mut marks, mut skipped, mut summary) = (Marks::default(), Vec::new(), None);
-    let lines = head.lines().map(|text| Ok(Cow::Borrowed(text))).chain(rest.map(|text| text.map(Cow::Owned)));
-    for (text, line) in lines.zip(1..).skip(layout.start - 1) {
+    let rest = (SAMPLE + 1..).zip(rest.map(|text| text.map(Cow::Owned)));
+    let lines = rows(head, layout.delimiter).map(|(line, text)| (line, Ok(Cow::Borrowed(text)))).chain(rest);
+    for (line, text) in lines.skip_while(|(line, _)| *line < layout.start) {
         let text: &str = &text?;
         if text.trim().is_empty() {
             continue;
         }
         let fields = match comment(text) {
             Some(_) => Vec::new(),
-            None => {
-                split(text, layout.delimiter).ok_or_else(|| Fault::at(line, "a quote is not closed on its line"))?
-            }
+            None => split(text, layout.delimiter).ok_or_else(|| Fault::at(line, "a quote is not closed in its row"))?,
         };
         let (found, expected) = (width(&fields), layout.numeric.len());
         if found == 0 {
@@ -56,7 +89,7 @@ fn parse(
             return Err(Fault::at(line, cause));
         } else {
             summary = fields.iter().find(|field| is_summary(field)).map(|label| (line, quoted(label)));
-            steps.push(&mut Row { line, fields, layout: &layout, marks: &mut marks })?;
+            take(&mut Row { line, fields, layout, marks: &mut marks })?;
         }
     }
     if let Some((line, label)) = summary {
@@ -70,8 +103,7 @@ fn parse(
             notes.push(format!("skipped {} comments or rows of empty cells, from line {line}", skipped.len()))
         }
     }
-    steps.close()?;
-    Ok(steps.frames.into_iter().map(|(_, frame)| frame).collect())
+    Ok(())
 }
 
 /// Whether `label` is one that spreadsheets give to a row computed from the others.
@@ -124,6 +156,8 @@ struct Step {
     time: f64,
     cloud: Points,
     tracers: Points,
+    /// The first density that is not positive, which is a fault unless the rows turn out to be a grid.
+    empty: Option<Fault>,
 }
 
 struct Steps<'a> {
@@ -162,17 +196,20 @@ impl Steps<'_> {
         }
         let is_absent = |&column: &usize| is_tracer && number(row.fields[column]).is_none_or(f64::is_nan);
         if let Some(column) = self.columns.density.filter(|column| !is_absent(column)) {
-            points.density.push(row.value(column, "a finite, positive density", |density| density > 0.0)?);
+            let density = row.value(column, "a finite density", |_| true)?;
+            if density <= 0.0 && self.open.empty.is_none() {
+                let rule = "a positive density, unless the rows are a grid with no weights";
+                self.open.empty = row.value(column, rule, |_| false).err();
+            }
+            points.density.push(density);
         }
         Ok(())
     }
 
     fn close(&mut self) -> Parsed<()> {
-        let Step { line, step, time, cloud, tracers } = std::mem::take(&mut self.open);
+        let Step { line, step, time, cloud, tracers, empty } = std::mem::take(&mut self.open);
+        empty.map_or(Ok(()), Err)?;
         let (dim, is_trajectory) = (self.columns.coordinates.len(), self.columns.clock.is_some());
-        if self.keep != Keep::Last && !is_trajectory {
-            return Err("is not a trajectory: it lacks the columns `step`, `time` and `tracer`".into());
-        }
         if let Some((_, last)) = self.frames.last() {
             let before = (last.cloud.len(), last.tracers.as_ref().map_or(0, |tracers| tracers.len()));
             let now = (cloud.positions.len() / dim, tracers.positions.len() / dim);

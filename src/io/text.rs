@@ -31,7 +31,10 @@ pub(crate) fn quoted(text: &str) -> String {
 }
 
 pub(super) fn decode(source: Source) -> Parsed<String> {
-    const FOREIGN: [(&[u8], &str); 6] = [
+    const FOREIGN: [(&[u8], &str); 9] = [
+        (b"\x93NUMPY", "a NumPy array"),
+        (b"\x89PNG", "a picture"),
+        (b"\xff\xd8\xff", "a JPEG picture"),
         (b"PK\x03\x04", "a workbook or another zip archive"),
         (b"\xd0\xcf\x11\xe0", "an Excel workbook"),
         (b"MATLAB 5.0 MAT", "a MAT-file"),
@@ -41,6 +44,10 @@ pub(super) fn decode(source: Source) -> Parsed<String> {
     ];
     if let Some((_, kind)) = FOREIGN.iter().find(|(magic, _)| source.head.starts_with(magic)) {
         return Err(format!("is {kind}; save it as plain text").into());
+    }
+    // A model starts with the length of its header, whose zero bytes would pass for UTF-16.
+    if let [_, _, _, _, 0, 0, 0, 0, b'{', b'"', ..] = source.head[..] {
+        return Err("is a model or a checkpoint, not text; run it with `proxflow evolve MODEL`".into());
     }
     let (encoding, mark) = Encoding::for_bom(&source.head).unwrap_or(match source.head[..] {
         [1..=255, 0, _, 0, ..] => (UTF_16LE, 0),

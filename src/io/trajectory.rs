@@ -4,21 +4,30 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::atomic::{Pending, write_error};
-use super::cloud::{Keep, extension, frames, header, write_rows};
+use super::cloud::{extension, header, write_rows};
+use super::formats;
 use super::npz::Spools;
+use super::request::{Keep, Request};
 use super::source::Source;
 use crate::{Cloud, Error, Frame, Result};
 
+const PICTURES: [&str; 12] = ["png", "svg", "gif", "jpg", "jpeg", "pdf", "eps", "bmp", "tif", "tiff", "webp", "mp4"];
+
 /// Every step in a file that a [`TrajectoryWriter`] wrote, as CSV or `.npz`.
 pub fn read_trajectory(path: impl AsRef<Path>) -> Result<Vec<Frame>> {
-    Source::parse(path.as_ref(), |source| frames(source, &[], Keep::All, &mut Vec::new()))
+    frames(path.as_ref(), Keep::All)
 }
 
 /// Evenly spaced steps of a trajectory, the first and the last among them, in memory that does not grow with the steps.
 ///
 /// It gives every step of a file that has up to 101, and from 51 to 102 steps of a longer one: enough for a picture.
 pub fn skim_trajectory(path: impl AsRef<Path>) -> Result<Vec<Frame>> {
-    Source::parse(path.as_ref(), |source| frames(source, &[], Keep::Few, &mut Vec::new()))
+    frames(path.as_ref(), Keep::Few)
+}
+
+fn frames(path: &Path, keep: Keep) -> Result<Vec<Frame>> {
+    let request = Request { keep, ..Request::default() };
+    Source::parse(path, |source| Ok(formats::read(source, &request, &mut Vec::new())?.frames))
 }
 
 /// Writes frames to a file, in memory that does not grow with their number.
@@ -51,11 +60,15 @@ pub struct TrajectoryWriter {
 }
 
 impl TrajectoryWriter {
-    /// Starts a NumPy archive if `path` ends in `.npz`, and CSV otherwise.
+    /// Starts a NumPy archive if `path` ends in `.npz`, and CSV otherwise. A picture's name is refused.
     pub fn create(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let spools = match extension(path).as_str() {
             "npy" => return Err(Error::invalid(path.display().to_string(), "must end in .csv or .npz, not .npy")),
+            picture if PICTURES.contains(&picture) => {
+                let why = "is a picture's name, but a trajectory is .csv or .npz; a picture comes from --plot";
+                return Err(Error::invalid(path.display().to_string(), why));
+            }
             "npz" => Some(Spools::default()),
             _ => None,
         };

@@ -2,9 +2,10 @@
 
 use std::io::{Cursor, Write};
 
+use proxflow::io::CloudReader;
 use zip::write::SimpleFileOptions;
 
-use super::{assert_refused, load};
+use super::{assert_refused, load, through};
 
 pub fn npy(kind: &str, order: &str, shape: &str, data: &[u8]) -> Vec<u8> {
     let header = format!("{{'descr': '{kind}', 'fortran_order': {order}, 'shape': ({shape}), }}\n");
@@ -67,7 +68,10 @@ fn a_damaged_or_unfit_array_is_refused() {
             npy("<f4", "False", "2,", &[0.0, f32::NAN].map(f32::to_le_bytes).concat()),
             "row 1, counted from 0, holds NaN",
         ),
-        (npz(&[("x", pair()), ("y", pair())]), "all coordinates in `x`"),
+        (npz(&[("x", bytes("1, 2", &[1, 2])), ("y", bytes("1, 2", &[3, 4]))]), "--array"),
+        (npz(&[("x", pair()), ("y", bytes("3,", &[1, 2, 3]))]), "--array"),
+        (npz(&[("points", pair()), ("positions", pair())]), "--array"),
+        (npz(&[("x", pair()), ("w", pair()), ("mass", pair())]), "`w`, `mass` could each be the weight"),
         (npz(&[("x", pair()), ("weight", bytes("1,", &[1]))]), "array `weight`: has the shape [1], not [2]"),
         (npz(&[("x", pair())])[..60].to_vec(), "truncated or damaged zip"),
     ];
@@ -86,4 +90,56 @@ fn a_file_that_lies_about_its_size_is_refused_on_its_header() {
     let directory = archive.windows(4).rposition(|part| part == b"PK\x01\x02").unwrap();
     archive[directory + 24..][..4].copy_from_slice(&claim.to_le_bytes());
     assert_refused(load(archive), None, "more than the file can hold");
+}
+
+#[test]
+fn arrays_are_known_by_their_usual_names() {
+    let (points, pair) = (|| bytes("2, 2", &[1, 2, 3, 4]), |first, second| bytes("2,", &[first, second]));
+    let archives = [
+        vec![("X", points()), ("weights", pair(1, 3)), ("rho", pair(1, 2)), ("y", pair(0, 1))],
+        vec![
+            ("Positions", points()),
+            ("W", bytes("2, 1", &[1, 3])),
+            ("DENSITY", pair(1, 2)),
+            ("mass", bytes("", &[9])),
+        ],
+        vec![("y", pair(2, 4)), ("x", pair(1, 3)), ("mass", pair(1, 3)), ("densities", pair(1, 2))],
+        vec![
+            ("x", points()),
+            ("weight", pair(1, 3)),
+            ("density", pair(1, 2)),
+            ("step", pair(0, 0)),
+            ("time", pair(0, 0)),
+        ],
+    ];
+    for arrays in archives {
+        let cloud = load(npz(&arrays)).unwrap().cloud;
+        assert_eq!((cloud.positions(), cloud.weights()), (&[1.0, 2.0, 3.0, 4.0][..], &[0.25, 0.75][..]));
+        assert_eq!(cloud.log_density().unwrap(), [0.0, 2_f64.ln()]);
+    }
+    let two = npz(&[("x", pair(5, 6)), ("weights", pair(1, 3)), ("later", points())]);
+    let named = |file: &[u8], name: &str| through(file, |path| CloudReader::new().array(name).read(path));
+    let cloud = named(&two, "Later").unwrap().cloud;
+    assert_eq!((cloud.positions(), cloud.weights()), (&[1.0, 2.0, 3.0, 4.0][..], &[0.5, 0.5][..]));
+    assert_refused(named(&two, "late"), None, "has no array `late`, only `x`, `weights`, `later`");
+    assert_refused(named(&points(), "x"), None, "is not an .npz archive");
+}
+
+#[test]
+fn long_doubles_are_told_apart_by_their_bits() {
+    let read = |values: &[u128]| {
+        let data: Vec<u8> = values.iter().flat_map(|bits| bits.to_le_bytes()).collect();
+        load(npy("<f16", "False", &format!("{},", values.len()), &data)).map(|loaded| loaded.cloud.positions().to_vec())
+    };
+    // 1, −2.5, 0 and 0.1, in IEEE's format and in Intel's.
+    let quad = [0x3fff << 112, 0xc000_4000 << 96, 0, 0x3ffb_9999_9999_9999_9999_9999_9999_999a];
+    let x87 = [0x3fff_8000 << 48, 0xc000_a000 << 48, 0, 0x3ffb_cccc_cccc_cccc_cccd];
+    for values in [quad, x87, x87.map(|bits| bits | 0x7ffd_12ab << 80)] {
+        assert_eq!(read(&values).unwrap(), [1.0, -2.5, 0.0, 0.1]);
+        assert_eq!(read(&values[..3]).unwrap(), [1.0, -2.5, 0.0]);
+    }
+    let powerpc = u128::from(0.1_f64.to_bits()) | u128::from((-5.55e-18_f64).to_bits()) << 64;
+    for unclear in [quad[0] | x87[0], powerpc, u128::from(1_f64.to_bits())] {
+        assert_refused(read(&[unclear]), None, "save them as float64");
+    }
 }

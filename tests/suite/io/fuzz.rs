@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 use proxflow::io::{CloudReader, read_mixture, read_trajectory};
-use proxflow::{Cloud, Error, Frame};
+use proxflow::{Bounds, Cloud, Error, Frame};
 
 use super::arrays::{bytes, npy, npz};
 use super::mixtures::PAIR;
@@ -22,6 +22,8 @@ static SEEDS: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
         "Title\n\n\"\";\"x [m]\";y;weight\n\"1\";0,5;1D-3;2\n# note\n\"2\";−1;4;0\n".into(),
         ",0,1\n0,0.5,1.5\n1,2.5,3.5\n".into(),
         "\u{feff}# x y\n1 2\n3 4\n".encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        "cell,x,y,rho\n,m,m,1\n\"a\nb\",0,0,1\nb,0,1,0\nc,1,0,2\nd,1,1,3\n".into(),
+        "0 1 2\n3 0 4\n".into(),
         PAIR.into(),
         written(&run(), "csv"),
         written(&run(), "npz"),
@@ -52,6 +54,10 @@ fn assert_sound(bytes: &[u8]) {
         [
             CloudReader::new().read(path).map(|loaded| vec![loaded.cloud]),
             CloudReader::new().columns(["x1", "0"]).read(path).map(|loaded| vec![loaded.cloud]),
+            CloudReader::new()
+                .values_on(Bounds::new(&[[0.0, 1.0]; 2]).unwrap())
+                .read(path)
+                .map(|loaded| vec![loaded.cloud]),
             read_trajectory(path).map(|frames| frames.into_iter().map(|frame| frame.cloud).collect()),
             read_mixture(path).map(|_| Vec::new()),
         ]

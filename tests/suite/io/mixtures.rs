@@ -15,7 +15,8 @@ fn a_mixture_reads_the_same_however_it_was_typed() {
     let windows = format!("\u{feff}{}", PAIR.replace('\n', "\r\n"));
     let wide: Vec<u8> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
     let pasted = PAIR.to_uppercase().replace(' ', "\u{a0}").replace('-', "−");
-    for bytes in [PAIR.as_bytes(), windows.as_bytes(), &wide, pasted.as_bytes()] {
+    let quoted = PAIR.replace("= 3", "= '3'");
+    for bytes in [PAIR.as_bytes(), quoted.as_bytes(), windows.as_bytes(), &wide, pasted.as_bytes()] {
         assert_eq!(through(bytes, |path| read_mixture(path)).unwrap(), expected);
     }
     let bare = through("[component]\nmean = 0\ncov = 1\n", |path| read_mixture(path));
@@ -27,7 +28,7 @@ fn a_faulty_mixture_is_refused_at_its_line() {
     let edits = [
         ("weight = 3", "weigth = 3", 6, "the nearest known one is `weight`"),
         ("weight = 3", "weight = -3", 6, "must be positive"),
-        ("weight = 3", "weight = \"3\"", 6, "expected a number"),
+        ("weight = 3", "weight = \"three\"", 6, "expected a number"),
         ("weight = 3", "", 5, "every component or for none"),
         ("mean = [1, 1]", "", 5, "has no `mean`"),
         ("[1, 1]", "[1, nan]", 7, "finite"),

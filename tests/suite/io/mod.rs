@@ -2,6 +2,7 @@
 
 mod arrays;
 mod fuzz;
+mod grids;
 mod mixtures;
 mod outputs;
 mod tables;

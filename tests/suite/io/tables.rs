@@ -33,6 +33,12 @@ fn every_tool_gives_the_same_cloud() {
         ("MATLAB", "Var1,Var2\n0.5,-1.25\n2,0.125\n-3,40\n"),
         ("typed", "Swarm, run 3\n\n X (mm) , Y (mm)\n +0.5, −1.25\n\n2,\u{a0}0.125\n# checked\n-3, 40\n\n"),
         ("labels", "cell,x_2,x_1\n\"a, \"\"b\"\"\",-1.25,0.5\nit's,0.125,2\n,40,-3\n"),
+        ("units", "x,y\nmm,[m/s]\n0.5,-1.25\n2,0.125\n-3,40\n"),
+        ("no units", "x,y\n-,-\n0.5,-1.25\n2,0.125\n-3,40\n"),
+        ("units in German", "Zelle;x;y\n;µm;1/m\na;0,5;-1,25\nb;2;0,125\nc;-3;40\n"),
+        ("units, one of them 1", "x y weight\nm m 1\n0.5 -1.25 1\n2 0.125 1\n-3 40 1\n"),
+        ("line breaks in labels", "cell,x,y\r\n\"a\r\n\r\n# b, 3\",0.5,-1.25\r\nb,2,0.125\r\n\"c\nd\",-3,40"),
+        ("a line break in the header", "\"x\n(mm)\",y,note\n0.5,-1.25,\"a\nb\"\n2,0.125,\n-3,40,c\n"),
         ("labels, no header", "a|0.5|-1.25\nb|2|0.125\nc|-3|40\n"),
     ];
     let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
@@ -75,6 +81,7 @@ fn whatever_is_left_out_is_noted() {
     ];
     assert_eq!(notes, expected);
     assert!(load("0,0.5\n1,0.2\n2,0.7\n").unwrap().notes[0].contains("column 0 counts the rows"));
+    assert_eq!(load("x,y\nm,m\n1,2\n").unwrap().notes, ["line 2: skipped the units `m,m`"]);
     assert_eq!(load(PLAIN).unwrap().notes, [""; 0]);
 }
 
@@ -116,7 +123,11 @@ fn an_ambiguous_or_empty_table_is_refused() {
         ("", None, "empty"),
         ("x,y\n", Some(1), "no rows"),
         ("a,b\n1,2\n", Some(1), "cannot tell the coordinates"),
-        ("x0,x2\n1,2\n", Some(1), "cannot tell the coordinates"),
+        ("x0,x2\n1,2\n", Some(1), "--columns"),
+        ("x,y\nNA,NA\n1,2\n", Some(2), "not `NA`"),
+        ("x,y\noops,1\n1,2\n", Some(2), "not `oops`"),
+        ("cell,x,y\n\"a\nb\",1,2\nc,3,?\n", Some(4), "not `?`"),
+        ("cell,x,y\na,0,0\n\",1,2\n\",3,4\n", Some(3), "quote is not closed"),
         ("x,y,y\n1,2,3\n", Some(1), "cannot tell the coordinates"),
         ("x,weight,Weight\n1,2,3\n", Some(1), "both `weight`"),
         ("0,1\n0.5,0.25\n", Some(1), "may be a header or a point"),
