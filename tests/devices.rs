@@ -145,7 +145,9 @@ impl Server {
         let program = std::env::current_exe().unwrap().with_file_name("../examples/serve");
         let command = Command::new(program).arg("127.0.0.1:0").stdout(Stdio::piped()).spawn();
         let mut server = Self { process: command.expect(".ci/devices builds the server"), address: String::new() };
-        BufReader::new(server.process.stdout.as_mut().unwrap()).read_line(&mut server.address).unwrap();
+        let (out, (sender, first)) = (server.process.stdout.take().unwrap(), std::sync::mpsc::channel());
+        std::thread::spawn(move || BufReader::new(out).lines().for_each(|line| drop(sender.send(line))));
+        server.address = first.recv_timeout(std::time::Duration::from_secs(300)).unwrap().unwrap();
         server
     }
 

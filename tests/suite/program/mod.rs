@@ -5,11 +5,13 @@ mod flows;
 #[cfg(target_os = "linux")]
 mod memory;
 mod refusals;
+#[cfg(unix)]
+mod signals;
 mod training;
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Output, Stdio};
+use std::process::{Command, Output, Stdio};
 
 use proxflow::Frame;
 use tempfile::TempDir;
@@ -96,8 +98,9 @@ impl Desk {
         String::from_utf8(output.stdout).unwrap()
     }
 
-    fn start(&self, line: &str) -> Child {
-        self.command(line).stderr(Stdio::piped()).spawn().unwrap()
+    #[cfg(unix)]
+    fn start(&self, line: &str) -> signals::Running {
+        signals::Running::start(self.command(line))
     }
 }
 
@@ -120,14 +123,8 @@ fn assert_says(message: &str, parts: &[&str]) {
 
 /// Sends Ctrl-C to `child` once it has said `cue`, and returns what it says afterwards.
 #[cfg(unix)]
-fn interrupt(mut child: Child, cue: &str) -> String {
-    use std::io::{BufRead, BufReader};
-    let mut lines = BufReader::new(child.stderr.take().unwrap()).lines().map(Result::unwrap);
-    assert!(lines.any(|line| line.contains(cue)));
-    assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
-    let rest = lines.collect::<Vec<_>>().join("\n");
-    assert_eq!(child.wait().unwrap().code(), Some(1), "{rest}");
-    rest
+fn interrupt(child: signals::Running, cue: &str) -> String {
+    child.stop("INT", cue)
 }
 
 #[test]

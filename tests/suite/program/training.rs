@@ -61,12 +61,8 @@ fn a_kill_and_ctrl_c_both_leave_a_checkpoint_to_go_on_from() {
     let desk = Desk::new();
     let line = "train swarm.toml --out a.model --set train.updates=1e6";
     let mut child = desk.start(&format!("{line} --set train.checkpoint_every=3"));
-    while !desk.path("a.model.checkpoint").exists() {
-        assert!(child.try_wait().unwrap().is_none());
-        std::thread::sleep(std::time::Duration::from_millis(5));
-    }
-    child.kill().unwrap();
-    child.wait().unwrap();
+    child.wait_until(|| desk.path("a.model.checkpoint").exists());
+    drop(child);
 
     let said = super::interrupt(desk.start(&format!("{line} --resume --set train.checkpoint_every=0")), "resuming at");
     let (_, rest) = said.split_once("interrupted; a.model.checkpoint holds the state after update ").unwrap();
