@@ -3,8 +3,11 @@
 use std::path::Path;
 
 use super::{AnyNetwork, Config, Objective};
-use crate::io::{CONFIGURATION, Draft, MODEL, Model, Record};
+use crate::io::{CONFIGURATION, Draft, MODEL, Model, Record, digest};
 use crate::{ProximalObjective, Result, Trainer};
+
+/// The key of the digests of the files of starts. A checkpoint need not have it.
+const FILES: &str = "files";
 
 /// A training at one moment. It shares the trainer's tensors, so one can be taken at every update.
 #[derive(Clone, Debug)]
@@ -33,10 +36,15 @@ impl Config {
 
     /// The trainer's present state, with this configuration.
     pub fn checkpoint(&self, trainer: &Trainer<Objective, AnyNetwork>) -> Result<Checkpoint> {
-        Ok(Checkpoint(self.added_to(trainer.checkpoint()?)))
+        let mut draft = self.added_to(trainer.checkpoint()?);
+        if !self.files().is_empty() {
+            draft.json(FILES, &self.digests(trainer))?;
+        }
+        Ok(Checkpoint(draft))
     }
 
-    /// As [`Trainer::resume`], but it refuses a checkpoint in which any key that bears on training differs.
+    /// As [`Trainer::resume`], but it refuses a checkpoint in which any key that bears on training differs, or
+    /// whose files of starts have changed.
     pub fn resume(
         &self,
         trainer: Trainer<Objective, AnyNetwork>,
@@ -50,7 +58,19 @@ impl Config {
             keys
         };
         record.same("", &bearing(&Self::stored_in(&record)?), &bearing(self))?;
+        let stored: Vec<Option<String>> =
+            if record.archive.meta.contains_key(FILES) { record.json(FILES)? } else { Vec::new() };
+        let mut files = self.files().iter().zip(stored.iter().zip(self.digests(&trainer)));
+        if let Some((file, _)) = files.find(|(_, (then, now))| then.is_some() && now.is_some() && then != now) {
+            let cause = format!("is from another training: {} has changed since", file.display());
+            return Err(record.refuse(format!("{cause}; put the file back, or start afresh")));
+        }
         trainer.restore(&record)
+    }
+
+    /// Taken once for each trainer, so that a checkpoint records the files that it trains on and not a later edit.
+    pub(super) fn digests<'a>(&self, trainer: &'a Trainer<Objective, AnyNetwork>) -> &'a [Option<String>] {
+        trainer.digests.get_or_init(|| self.files().iter().map(|path| digest(path)).collect())
     }
 
     fn added_to(&self, mut draft: Draft) -> Draft {

@@ -40,5 +40,6 @@ pub use mixture::read_mixture;
 pub use model::Model;
 pub(crate) use model::{CHECKPOINT, CONFIGURATION, MODEL};
 pub(crate) use record::{Draft, Record};
+pub(crate) use source::digest;
 pub(crate) use text::{line_at, nearest, quoted, read_text};
 pub use trajectory::{TrajectoryWriter, read_trajectory, skim_trajectory};

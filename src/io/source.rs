@@ -76,6 +76,13 @@ impl Source {
     }
 }
 
+/// The length and the CRC-32 of a file, to notice a change by. A pipe has none, as it can be read only once.
+pub(crate) fn digest(path: &Path) -> Option<String> {
+    let mut file = flate2::CrcReader::new(path.is_file().then(|| File::open(path))?.ok()?);
+    let len = io::copy(&mut file, &mut io::sink()).ok()?;
+    Some(format!("{len}:{:08x}", file.crc().sum()))
+}
+
 fn check_length(len: u64) -> io::Result<u64> {
     if len > limits::FILE_BYTES {
         return Err(io::Error::other(format!("it is longer than the limit of {} bytes", limits::FILE_BYTES)));

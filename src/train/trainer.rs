@@ -34,6 +34,8 @@ pub struct Trainer<P: ProximalObjective, L> {
     pub(super) adam: Option<AdamState<1>>,
     pub(super) iteration: Option<Iteration<P::State>>,
     pub(super) coverage: Coverage,
+    /// Of the files that a configuration's starts were read from.
+    pub(crate) digests: OnceLock<Vec<Option<String>>>,
 }
 
 /// The present outer iteration.
@@ -70,6 +72,7 @@ impl<P: ProximalObjective, L: Learner<P::State>> Trainer<P, L> {
             adam: None,
             iteration: None,
             coverage: Coverage::default(),
+            digests: OnceLock::new(),
         })
     }
 

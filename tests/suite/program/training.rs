@@ -95,3 +95,29 @@ fn a_model_from_the_library_can_be_inspected_but_not_evolved() {
     let said = desk.exits(2, &format!("evolve own.model {ROOTS} --steps 1 --out run.csv"));
     assert_says(&said, &["own.model: holds no configuration"]);
 }
+
+#[test]
+fn a_file_of_starts_that_has_changed_is_not_resumed_on() {
+    let (desk, own) = (Desk::new(), "starts={kind='files',paths=['pair.csv'],particles=2}");
+    let config = Config::load(desk.path("swarm.toml"), &[own]).unwrap();
+    let mut trainer = config.trainer().unwrap();
+    config.checkpoint(&trainer).unwrap();
+    trainer.step().unwrap();
+    desk.write("pair.csv", "x,y\n0,0\n5,0\n");
+    config.checkpoint(&trainer).unwrap().save(desk.path("a.model.checkpoint")).unwrap();
+
+    let resume = format!("train swarm.toml --out a.model --resume --set {own}");
+    assert_says(&desk.exits(2, &resume), &["a.model.checkpoint", "pair.csv has changed"]);
+    desk.write("pair.csv", super::PAIR);
+    assert_says(&desk.ok(&resume), &["resuming at update 1"]);
+}
+
+#[test]
+fn a_model_is_no_configuration_and_a_picture_no_trajectory() {
+    let desk = Desk::new();
+    desk.ok("train swarm.toml --out a.model");
+    let said = desk.exits(2, &format!("solve a.model {ROOTS} --steps 1 --out run.csv"));
+    assert_says(&said, &["a.model: is a model", "evolve"]);
+    assert_says(&desk.exits(2, &format!("evolve a.model {ROOTS} --steps 1 --out run.PNG")), &["run.PNG", "--plot"]);
+    assert_eq!(desk.names(), ["a.model", "pair.csv", "swarm.toml"]);
+}
