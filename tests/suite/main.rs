@@ -22,6 +22,7 @@ mod plot;
 #[cfg(feature = "cli")]
 mod program;
 mod properties;
+mod released;
 mod stepping;
 mod toys;
 mod trainer;
