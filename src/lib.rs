@@ -27,6 +27,7 @@ mod error;
 pub mod formula;
 pub mod io;
 pub mod limits;
+mod memory;
 pub mod objective;
 pub mod operator;
 #[cfg(feature = "plot")]

@@ -25,6 +25,7 @@ mod range;
 mod saving;
 mod section;
 mod space;
+mod spelling;
 mod starts;
 mod training;
 
@@ -65,6 +66,8 @@ pub struct Config {
     /// Every key with its value, and the same as text.
     resolved: Table,
     text: String,
+    /// The same keys with a carried density, if that is not their default. Older checkpoints of them carry one.
+    carried: Option<Box<Self>>,
 }
 
 impl Config {
@@ -82,6 +85,12 @@ impl Config {
     }
 
     fn read(origin: &Origin, folder: &Path) -> Result<Self> {
+        let config = Self::read_as(origin, folder, false)?;
+        let carried = config.equation.reads_density().then(|| Self::read_as(origin, folder, true).ok()).flatten();
+        Ok(Self { carried: carried.filter(|other| other.equation.carries_density()).map(Box::new), ..config })
+    }
+
+    fn read_as(origin: &Origin, folder: &Path, prefers_carried: bool) -> Result<Self> {
         let (mut root, mut resolved) = (origin.table()?, Table::new());
         if let Some(key) = root.keys().find(|key| !TABLES.contains(&key.as_str())) {
             let near = table_of(key).map(|table| format!("{table}.{key}"));
@@ -91,7 +100,8 @@ impl Config {
         let has = |table: &str, key: &str| root.get(table).is_some_and(|keys| keys.get(key).is_some());
         let is_multiscale = root.get("network").and_then(|keys| keys.get("kind")?.as_str()) == Some("multiscale");
         let has_tables = (root.contains_key("starts") || root.contains_key("network")) && !is_multiscale;
-        let has_carried_keys = has_tables || has("problem", "determinant") || has("solver", "centres");
+        let has_carried_keys =
+            prefers_carried || has_tables || has("problem", "determinant") || has("solver", "centres");
         let mut open = |name| Section::new(origin, &mut root, name);
         let equation = open("problem")?.read(&mut resolved, |section| Equation::read(section, has_carried_keys))?;
         let starts = open("starts")?.read(&mut resolved, |section| Starts::read(section, &equation, folder))?;
@@ -108,7 +118,7 @@ impl Config {
         let training = open("train")?.read(&mut resolved, |section| Training::read(section, design.is_multiscale()))?;
         let direct = open("solver")?.read(&mut resolved, Direct::read)?;
         let text = render(&resolved)?;
-        Ok(Self { equation, starts, targets, data, design, training, direct, resolved, text })
+        Ok(Self { equation, starts, targets, data, design, training, direct, resolved, text, carried: None })
     }
 
     /// The configuration as TOML, with the overrides applied and every default written out.
@@ -145,6 +155,7 @@ impl Config {
     pub fn trainer_on(&self, family: Family) -> Result<Trainer<Objective, AnyNetwork>> {
         let data = self.data.generator(Evolving::new(move |random| family.draw(random)));
         let trainer = Trainer::new(self.objective(), self.network()?, data, self.training.settings.clone())?;
+        self.digests(&trainer);
         Ok(trainer.stop_rule(self.training.stop_rule()))
     }
 

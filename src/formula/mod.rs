@@ -29,7 +29,6 @@ use std::sync::Arc;
 pub use bound::Bound;
 use operations::Node;
 pub use variables::Variables;
-#[allow(unused_imports, reason = "for the reader of configurations")]
 pub(crate) use variables::check_name;
 
 use crate::{Error, Params, Result};

@@ -1,21 +1,19 @@
 //! The density on a grid through a run, as a NumPy archive.
 
-use std::io::{self, Read};
+use std::io::{self};
 use std::path::{Path, PathBuf};
 
-use zip::{CompressionMethod, ZipArchive};
-
 use super::atomic::{Pending, write_error};
-use super::cloud::{Keep, extension};
-use super::npy::{Npy, write_values};
-use super::source::{Fault, Input, Parsed, Source};
+use super::bundle::Bundle;
+use super::cloud::extension;
+use super::npy::write_values;
+use super::request::Keep;
+use super::source::{Parsed, Source};
 use super::spools::Spools;
 use crate::{Bounds, Error, Grid, Result, Snapshot, limits};
 
 /// NumPy 1 opens arrays of up to 32 axes, and time takes one.
 const MOST_AXES: usize = 31;
-/// The most that deflate can shrink anything by.
-const DEFLATE_RATIO: u64 = 1032;
 
 /// Writes snapshots to a `.npz` file, in memory that does not grow with their number.
 ///
@@ -109,7 +107,7 @@ fn fault(grid: &Grid, Snapshot { time, density }: &Snapshot, last: Option<f64>) 
 
 /// Whether `path` is an archive with the arrays that a [`GridWriter`] writes. A pipe is not: a look would drain it.
 pub fn is_grid(path: impl AsRef<Path>) -> bool {
-    path.as_ref().is_file() && Source::parse(path.as_ref(), Arrays::open).is_ok()
+    path.as_ref().is_file() && Source::parse(path.as_ref(), open).is_ok()
 }
 
 /// The grid in a file of a [`GridWriter`], and evenly spaced snapshots with the first and the last among them.
@@ -118,8 +116,8 @@ pub fn is_grid(path: impl AsRef<Path>) -> bool {
 /// A file from elsewhere may leave out `box`, if it has two or more cells along each axis.
 pub fn read_grid(path: impl AsRef<Path>) -> Result<(Grid, Vec<Snapshot>)> {
     Source::parse(path.as_ref(), |source| {
-        let mut arrays = Arrays::open(source)?;
-        let shape = arrays.with("density", |array| Ok(array.shape))?;
+        let mut arrays = open(source)?;
+        let shape = arrays.shape("density")?;
         let [steps, ref cells @ ..] = shape[..] else { return Err("has one number for `density`".into()) };
         let grid = Grid::new(arrays.bounds(cells)?, cells)?;
         let (times, density) =
@@ -136,45 +134,15 @@ pub fn read_grid(path: impl AsRef<Path>) -> Result<(Grid, Vec<Snapshot>)> {
     })
 }
 
-struct Arrays {
-    zip: ZipArchive<Box<dyn Input>>,
-    len: u64,
+fn open(source: Source) -> Parsed<Bundle> {
+    let arrays = Bundle::open(source)?;
+    match ["density", "time", "x0"].into_iter().find(|name| !arrays.has(name)) {
+        Some(name) => Err(format!("is not a grid: it lacks the array `{name}`").into()),
+        None => Ok(arrays),
+    }
 }
 
-impl Arrays {
-    fn open(source: Source) -> Parsed<Self> {
-        let zip = ZipArchive::new(source.input).map_err(|cause| format!("is no whole .npz archive: {cause}"))?;
-        let arrays = Self { zip, len: source.len };
-        match ["density", "time", "x0"].into_iter().find(|name| !arrays.has(name)) {
-            Some(name) => Err(format!("is not a grid: it lacks the array `{name}`").into()),
-            None => Ok(arrays),
-        }
-    }
-
-    fn has(&self, name: &str) -> bool {
-        self.zip.file_names().flatten().any(|other| other.strip_suffix(".npy") == Some(name))
-    }
-
-    fn with<T>(&mut self, name: &str, take: impl FnOnce(Npy<&mut dyn Read>) -> Parsed<T>) -> Parsed<T> {
-        let read = || {
-            let mut entry = self.zip.by_name(&format!("{name}.npy"))?;
-            let ratio = if entry.compression() == CompressionMethod::Stored { 1 } else { DEFLATE_RATIO };
-            let size = entry.size();
-            if size > entry.compressed_size().min(self.len).saturating_mul(ratio) {
-                return Err(format!("claims {size} bytes, more than the file can hold").into());
-            }
-            take(Npy::open(&mut entry as &mut dyn Read, size)?)
-        };
-        read().map_err(|fault: Fault| format!("array `{name}`: {}", fault.cause).into())
-    }
-
-    fn values(&mut self, name: &str, shape: &[usize], keep: Keep) -> Parsed<Vec<f64>> {
-        self.with(name, |array| match array.shape == shape {
-            true => array.values(keep),
-            false => Err(format!("has the shape {:?}, not {shape:?}", array.shape).into()),
-        })
-    }
-
+impl Bundle {
     /// The box, once the axes are seen to be the centres of its `cells`.
     fn bounds(&mut self, cells: &[usize]) -> Parsed<Bounds> {
         let stated = self.has("box").then(|| self.values("box", &[cells.len(), 2], Keep::All)).transpose()?;

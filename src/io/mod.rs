@@ -5,18 +5,29 @@
 //! whole. `docs/files.md` has the formats.
 
 mod archive;
+mod array;
 mod atomic;
+mod bundle;
 mod cloud;
 mod columns;
 mod description;
 mod fields;
+mod formats;
 mod grid;
+mod lattice;
 mod layout;
+mod long_double;
+mod masses;
 mod mixture;
 mod model;
 mod npy;
 mod npz;
+#[cfg(feature = "plot")]
+mod picture;
+mod points;
 mod record;
+mod request;
+mod roles;
 mod source;
 mod spools;
 mod table;
@@ -32,5 +43,6 @@ pub use mixture::read_mixture;
 pub use model::Model;
 pub(crate) use model::{CHECKPOINT, CONFIGURATION, MODEL};
 pub(crate) use record::{Draft, Record};
+pub(crate) use source::digest;
 pub(crate) use text::{line_at, nearest, quoted, read_text};
 pub use trajectory::{TrajectoryWriter, read_trajectory, skim_trajectory};

@@ -1,88 +1,35 @@
 //! Trajectories and clouds as NumPy archives.
 
-use std::io;
-
-use zip::{CompressionMethod, ZipArchive};
-
-use super::cloud::{Keep, Points, from_array};
+use super::bundle::Bundle;
 use super::columns::list;
-use super::npy::Npy;
-use super::source::{Fault, Input, Parsed, Source};
-use super::text::quoted;
+use super::points::Points;
+use super::request::{Contents, Keep, Request};
+use super::roles;
+use super::source::{Parsed, Source};
 use crate::{Cloud, Frame};
 
 const NAMES: [&str; 7] = ["step", "time", "x", "weight", "density", "tracer_x", "tracer_density"];
-/// The most that deflate can shrink anything by.
-const DEFLATE_RATIO: u64 = 1032;
 
 /// The steps of a trajectory, or the one frame of an archive that holds a plain cloud.
-pub(super) fn read(source: Source, wanted: &[String], keep: Keep, notes: &mut Vec<String>) -> Parsed<Vec<Frame>> {
-    let damaged = |cause| format!("is a truncated or damaged zip archive: {cause}");
-    let zip = ZipArchive::new(source.input).map_err(damaged)?;
-    let names = zip.file_names().flatten().filter_map(|name| name.strip_suffix(".npy").map(str::to_owned)).collect();
-    let mut arrays = Arrays { zip, names, len: source.len };
-    let positions = match &arrays.names[..] {
-        [] => return Err("is a workbook or another zip archive with no NumPy arrays; save it as CSV".into()),
-        [only] => only.clone(),
-        // A `y` beside `x` would be a coordinate, and must not be left out.
-        _ if arrays.has("x") && !arrays.has("y") => "x".into(),
-        names => return Err(format!("holds {}; expected one array, or all coordinates in `x`", list(names)).into()),
-    };
-    let others: Vec<_> =
-        arrays.names.iter().filter(|name| **name != positions && !NAMES.contains(&&name[..])).collect();
-    if !others.is_empty() {
-        notes.push(format!("ignored the arrays {}", list(&others)));
-    }
-    if arrays.has("step") && arrays.has("time") {
-        return arrays.frames(wanted, keep);
-    }
-    if keep != Keep::Last {
-        return Err("is not a trajectory: it lacks the arrays `step` and `time`".into());
-    }
-    let (mut points, dim) = arrays.with(&positions, |array| from_array(array, wanted, notes))?;
-    if arrays.names.len() > 1 {
-        let shape = [points.positions.len() / dim];
-        (points.weights, points.density) =
-            (arrays.values("weight", &shape, Keep::All)?, arrays.values("density", &shape, Keep::All)?);
-    }
-    Ok(vec![Frame::new(0, 0.0, points.into_cloud(dim, false)?)])
-}
-
-struct Arrays {
-    zip: ZipArchive<Box<dyn Input>>,
-    names: Vec<String>,
-    len: u64,
-}
-
-impl Arrays {
-    fn has(&self, name: &str) -> bool {
-        self.names.iter().any(|other| other == name)
-    }
-
-    fn with<T>(&mut self, name: &str, take: impl FnOnce(Npy<&mut dyn io::Read>) -> Parsed<T>) -> Parsed<T> {
-        let read = || {
-            let mut entry = self.zip.by_name(&format!("{name}.npy"))?;
-            let ratio = if entry.compression() == CompressionMethod::Stored { 1 } else { DEFLATE_RATIO };
-            let size = entry.size();
-            if size > entry.compressed_size().min(self.len).saturating_mul(ratio) {
-                return Err(format!("claims {size} bytes, more than the file can hold").into());
-            }
-            take(Npy::open(&mut entry as &mut dyn io::Read, size)?)
-        };
-        read().map_err(|fault: Fault| format!("array {}: {}", quoted(name), fault.cause).into())
-    }
-
-    /// The values of `name` at the steps that `keep` names; none if there is no such array.
-    fn values(&mut self, name: &str, shape: &[usize], keep: Keep) -> Parsed<Vec<f64>> {
-        if !self.has(name) {
-            return Ok(Vec::new());
+pub(super) fn read(source: Source, request: &Request, notes: &mut Vec<String>) -> Parsed<Contents> {
+    let mut arrays = Bundle::open(source)?;
+    let is_trajectory = ["step", "time", "x"].iter().all(|name| arrays.has(name)) && !arrays.has("y");
+    // A snapshot may well note its step and its time.
+    let is_snapshot = request.keep == Keep::Last && arrays.shape("x").is_ok_and(|shape| shape.len() < 3);
+    if is_trajectory && !is_snapshot && request.array.as_ref().is_none_or(|name| name == "x") {
+        let others: Vec<_> = arrays.names.iter().filter(|name| !NAMES.contains(&name.as_str())).collect();
+        if !others.is_empty() {
+            notes.push(format!("ignored the arrays {}", list(&others)));
         }
-        self.with(name, |array| match array.shape == shape {
-            true => array.values(keep),
-            false => Err(format!("has the shape {:?}, not {shape:?}", array.shape).into()),
-        })
+        return arrays.frames(&request.columns, request.keep).map(Contents::steps);
     }
+    if request.keep != Keep::Last {
+        return Err("is not a trajectory: it lacks the arrays `step` and `time`, or all coordinates in `x`".into());
+    }
+    roles::read(arrays, request, notes)
+}
 
+impl Bundle {
     fn frames(&mut self, wanted: &[String], keep: Keep) -> Parsed<Vec<Frame>> {
         let [count, len, dim] = self.extents("x")?;
         let (steps, times) = (self.values("step", &[count], keep)?, self.values("time", &[count], keep)?);

@@ -32,6 +32,7 @@ pub use self::start::Start;
 pub use self::sweep::side_by_side;
 pub use self::verify::Verification;
 use crate::energy::TIME;
+use crate::objective::energy_of;
 use crate::rollout::{Bdf2, Midpoint, Plain, Refined, StepReport};
 use crate::tensor::download;
 use crate::{CloudBatch, Error, Evolution, Frame, Operator, Problem, ProblemBatch, ProximalObjective, Result, Rollout};
@@ -187,7 +188,7 @@ impl Run<'_> {
     /// E as it is now, found apart from the steps so that it does none of their timed work. At step 0 it is reported.
     pub fn energy(&mut self) -> Result<f64> {
         let ProblemBatch { state, params, .. } = self.evolution.problem();
-        let energy = download(self.runner.objective.energy().value(&state.aside(), params)?)?[0];
+        let energy = download(energy_of(self.runner.objective.energy(), &state.aside(), params)?)?[0];
         if self.steps() == 0 {
             self.report.start_energy = energy;
         }

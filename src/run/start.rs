@@ -1,8 +1,41 @@
 //! What a run starts from.
 
-use crate::data::starts::{from_formula, mass_cut_off};
-use crate::formula::Variables;
-use crate::{Bounds, Cloud, Formula, Frame, Mixture, Params, Random, Result};
+use std::sync::Arc;
+
+use crate::data::starts::{from_density, mass_cut_off};
+use crate::formula::{Bound, Variables};
+use crate::{Bounds, Cloud, Error, Formula, Frame, Grid, Mixture, Params, Random, Result};
+
+/// A density that particles can be placed by.
+#[derive(Debug)]
+enum Profile {
+    Formula(Bound, Bounds),
+    /// It is constant on each cell.
+    Cells(Grid, Vec<f64>),
+}
+
+impl Profile {
+    fn bounds(&self) -> &Bounds {
+        match self {
+            Self::Formula(_, bounds) => bounds,
+            Self::Cells(grid, _) => grid.bounds(),
+        }
+    }
+
+    fn values(&self, points: &[f64]) -> Vec<f64> {
+        match self {
+            Self::Formula(bound, _) => bound.values(points),
+            Self::Cells(grid, values) => points
+                .chunks_exact(grid.cells().len())
+                .map(|point| grid.cell_of(point).map_or(0.0, |at| values[at]))
+                .collect(),
+        }
+    }
+
+    fn particles(&self, len: usize, mass: f64, seed: u64) -> Result<Cloud> {
+        from_density(|points| self.values(points), self.bounds(), len, &mut Random::new(seed))?.scaled(mass)
+    }
+}
 
 /// A cloud with its tracers, its time and its parameters.
 #[derive(Clone, Debug)]
@@ -13,7 +46,7 @@ pub struct Start {
     /// What the energy reads.
     pub params: Params,
     /// The density that the particles were placed by, from which more can be placed.
-    profile: Option<(Formula, Bounds)>,
+    profile: Option<Arc<Profile>>,
 }
 
 impl Start {
@@ -28,16 +61,27 @@ impl Start {
     pub fn from_formula(text: &str, params: Params, bounds: &Bounds, len: usize, mass: f64) -> Result<Self> {
         let names = params.names().filter(|name| params.get(name).is_some_and(|values| values.len() == 1));
         let formula = Formula::parse(text, &Variables::space(bounds.dim()).params(names))?;
-        let cloud = from_formula(&formula, &params, bounds, len, &mut Random::new(0))?.scaled(mass)?;
-        Ok(Self { profile: Some((formula, bounds.clone())), ..Self::new(cloud, params) })
+        Self::from_profile(Profile::Formula(formula.bind(&params)?, bounds.clone()), params, len, mass)
+    }
+
+    /// The same for a density with `values` on the cells of `grid`.
+    pub fn from_grid(grid: Grid, values: Vec<f64>, params: Params, len: usize, mass: f64) -> Result<Self> {
+        if values.len() != grid.len() {
+            return Err(Error::invalid("the density", format!("has {} values for {} cells", values.len(), grid.len())));
+        }
+        Self::from_profile(Profile::Cells(grid, values), params, len, mass)
+    }
+
+    fn from_profile(profile: Profile, params: Params, len: usize, mass: f64) -> Result<Self> {
+        let cloud = profile.particles(len, mass, 0)?;
+        Ok(Self { profile: Some(profile.into()), ..Self::new(cloud, params) })
     }
 
     /// Roughly the share of its formula's mass that lies just beyond the box; 0 for a start with no formula.
     pub fn cut_off(&self) -> Result<f64> {
-        let Some((formula, bounds)) = &self.profile else { return Ok(0.0) };
-        let bound = formula.bind(&self.params)?;
+        let Some(profile) = &self.profile else { return Ok(0.0) };
         let cloud = self.frame.cloud.clone().scaled(1.0 / self.frame.cloud.mass())?;
-        mass_cut_off(|points| bound.values(points), bounds, &cloud)
+        mass_cut_off(|points| profile.values(points), profile.bounds(), &cloud)
     }
 
     /// Adds massless points. If the cloud carries a density and they do not, they get that of a mixture fitted to the
@@ -65,10 +109,8 @@ impl Start {
         Self { frame: Frame::new(0, self.frame.time, cloud), ..self.clone() }
     }
 
-    /// The same density in `len` particles, if it has a formula.
+    /// The same density in `len` particles, if it has a formula or a grid.
     pub(super) fn resampled(&self, len: usize) -> Option<Result<Self>> {
-        let (formula, bounds) = self.profile.as_ref()?;
-        let cloud = from_formula(formula, &self.params, bounds, len, &mut Random::new(1));
-        Some(cloud.and_then(|cloud| Ok(self.of(cloud.scaled(self.frame.cloud.mass())?))))
+        Some(self.profile.as_ref()?.particles(len, self.frame.cloud.mass(), 1).map(|cloud| self.of(cloud)))
     }
 }

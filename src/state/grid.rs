@@ -59,6 +59,14 @@ impl Grid {
         self.bounds.ends().iter().zip(&self.cells).nth(axis).map(along).unwrap_or_default()
     }
 
+    /// The place of the cell that holds `point`, in the order of [`centres`](Self::centres).
+    pub fn cell_of(&self, point: &[f64]) -> Option<usize> {
+        let along = |place: usize, ((x, [low, high]), &count): ((&f64, &[f64; 2]), &usize)| {
+            place * count + (((x - low) / (high - low) * count as f64) as usize).min(count - 1)
+        };
+        self.bounds.contains(point).then(|| point.iter().zip(self.bounds.ends()).zip(&self.cells).fold(0, along))
+    }
+
     /// The coordinates of each cell's centre in turn. The last axis changes fastest.
     pub fn centres(&self) -> Vec<f64> {
         let (dim, axes): (_, Vec<_>) = (self.cells.len(), (0..self.cells.len()).map(|axis| self.axis(axis)).collect());

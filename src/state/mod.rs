@@ -19,6 +19,7 @@ mod estimate;
 mod frame;
 mod grid;
 mod memory;
+pub(crate) mod misfit;
 mod mixture;
 mod params;
 mod problem;

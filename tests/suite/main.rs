@@ -15,6 +15,7 @@ mod euclidean;
 mod formula;
 mod interaction;
 mod io;
+mod misfits;
 mod models;
 mod planted;
 #[cfg(feature = "plot")]
@@ -25,6 +26,7 @@ mod profiles;
 #[cfg(feature = "cli")]
 mod program;
 mod properties;
+mod released;
 mod stepping;
 mod toys;
 mod trainer;

@@ -113,8 +113,8 @@ pub struct Run {
     /// In place of --input, the start's density as a formula, such as "exp(-r^2)". Several make a sweep
     #[arg(long, value_name = "FORMULA", conflicts_with = "input", allow_hyphen_values = true)]
     pub start: Vec<String>,
-    /// The particles of --start; by default 1024, 4096 or 16384 in one, two or three dimensions
-    #[arg(long, value_name = "N", value_parser = count, conflicts_with = "input")]
+    /// The particles of --start or of a grid; by default 1024, 4096 or 16384 in one, two or three dimensions
+    #[arg(long, value_name = "N", value_parser = count)]
     pub particles: Option<usize>,
     /// Where the start is sampled and the grid lies. It is no wall. By default `problem.box`
     #[arg(long = "box", value_name = "LO:HI,LO:HI", value_parser = bounds, allow_hyphen_values = true)]
@@ -152,6 +152,9 @@ pub struct Run {
     /// Which columns are the coordinates, by name, or by position from 0 where there is no header
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     pub columns: Vec<String>,
+    /// The array of an .npz --input that holds the points, or the values on a grid
+    #[arg(long, value_name = "NAME", conflicts_with = "start")]
+    pub array: Option<String>,
     /// Also draw the run, as .png, .svg or .gif
     #[arg(long, value_name = "PICTURE")]
     pub plot: Option<PathBuf>,

@@ -41,7 +41,7 @@ pub fn train(arguments: &Train) -> Outcome {
     }
 
     let (started, mut curve) = (Instant::now(), picture.map(|_| Curve::after(trainer.updates())));
-    let trained = run(&config, &mut trainer, checkpoint, &mut curve);
+    let trained = run(config.of(&trainer), &mut trainer, checkpoint, &mut curve);
     let saved = trained.and_then(|()| match config.save_model(&trainer, out) {
         Ok(()) => Ok(()),
         Err(cause) => Err(kept(cause.into(), &config.checkpoint(&trainer)?, trainer.updates(), checkpoint)),

@@ -5,6 +5,7 @@ mod fuzz;
 mod grids;
 mod mixtures;
 mod outputs;
+mod snapshots;
 mod tables;
 
 use std::fmt::Debug;

@@ -61,12 +61,8 @@ fn a_kill_and_ctrl_c_both_leave_a_checkpoint_to_go_on_from() {
     let desk = Desk::new();
     let line = "train swarm.toml --out a.model --set train.updates=1e6";
     let mut child = desk.start(&format!("{line} --set train.checkpoint_every=3"));
-    while !desk.path("a.model.checkpoint").exists() {
-        assert!(child.try_wait().unwrap().is_none());
-        std::thread::sleep(std::time::Duration::from_millis(5));
-    }
-    child.kill().unwrap();
-    child.wait().unwrap();
+    child.wait_until(|| desk.path("a.model.checkpoint").exists());
+    drop(child);
 
     let said = super::interrupt(desk.start(&format!("{line} --resume --set train.checkpoint_every=0")), "resuming at");
     let (_, rest) = said.split_once("interrupted; a.model.checkpoint holds the state after update ").unwrap();
@@ -98,4 +94,30 @@ fn a_model_from_the_library_can_be_inspected_but_not_evolved() {
     assert_says(&desk.shows("inspect own.model"), &["# operator: network", "\"width\":5"]);
     let said = desk.exits(2, &format!("evolve own.model {ROOTS} --steps 1 --out run.csv"));
     assert_says(&said, &["own.model: holds no configuration"]);
+}
+
+#[test]
+fn a_file_of_starts_that_has_changed_is_not_resumed_on() {
+    let (desk, own) = (Desk::new(), "starts={kind='files',paths=['pair.csv'],particles=2}");
+    let config = Config::load(desk.path("swarm.toml"), &[own]).unwrap();
+    let mut trainer = config.trainer().unwrap();
+    config.checkpoint(&trainer).unwrap();
+    trainer.step().unwrap();
+    desk.write("pair.csv", "x,y\n0,0\n5,0\n");
+    config.checkpoint(&trainer).unwrap().save(desk.path("a.model.checkpoint")).unwrap();
+
+    let resume = format!("train swarm.toml --out a.model --resume --set {own}");
+    assert_says(&desk.exits(2, &resume), &["a.model.checkpoint", "pair.csv has changed"]);
+    desk.write("pair.csv", super::PAIR);
+    assert_says(&desk.ok(&resume), &["resuming at update 1"]);
+}
+
+#[test]
+fn a_model_is_no_configuration_and_a_picture_no_trajectory() {
+    let desk = Desk::new();
+    desk.ok("train swarm.toml --out a.model");
+    let said = desk.exits(2, &format!("solve a.model {ROOTS} --steps 1 --out run.csv"));
+    assert_says(&said, &["a.model: is a model", "evolve"]);
+    assert_says(&desk.exits(2, &format!("evolve a.model {ROOTS} --steps 1 --out run.PNG")), &["run.PNG", "--plot"]);
+    assert_eq!(desk.names(), ["a.model", "pair.csv", "swarm.toml"]);
 }

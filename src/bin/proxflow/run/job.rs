@@ -141,7 +141,9 @@ impl Plan<'_> {
                     return Err(at_the_start(cause));
                 }
                 stopped => {
-                    return Ok(Some(stopped.and_then(Result::err).map_or(Failure::other("interrupted"), Failure::from)));
+                    return Ok(Some(
+                        stopped.and_then(Result::err).map_or(Failure::other("interrupted"), Failure::from),
+                    ));
                 }
             };
             (ending.energy, ending.helped) = (step.energy, ending.helped + usize::from(step.is_helped));

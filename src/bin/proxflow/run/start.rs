@@ -4,7 +4,7 @@ use std::path::Path;
 
 use proxflow::io::{CloudReader, Loaded};
 use proxflow::run::Start;
-use proxflow::{Bounds, Params};
+use proxflow::{Bounds, Params, ProximalObjective};
 
 use super::Plan;
 use super::job::Job;
@@ -25,8 +25,10 @@ impl Plan<'_> {
             None => self.start_by_formula(job, &options.start[job.source])?,
         };
         if let Some(path) = &options.tracers {
-            let (tracers, mut notes) =
-                (self.read(job, path, Some((start.frame.cloud.dim(), "the cloud has")))?.cloud, Vec::new());
+            let (tracers, mut notes) = (
+                self.read(job, path, CloudReader::new(), Some((start.frame.cloud.dim(), "the cloud has")))?.cloud,
+                Vec::new(),
+            );
             start = start.with_tracers(tracers, &mut notes).map_err(|cause| Failure::about(path.display(), cause))?;
             warn(job, path, &mut notes);
         }
@@ -34,10 +36,31 @@ impl Plan<'_> {
     }
 
     fn start_in_file(&self, job: &Job, path: &Path) -> Outcome<Start> {
-        let Loaded { mut cloud, time, .. } = self.read(job, path, self.dim.map(|dim| (dim, "the model is for")))?;
+        let reader = self.options.bounds.iter().cloned().fold(CloudReader::new(), CloudReader::values_on);
+        let reader = self.options.array.iter().fold(reader, CloudReader::array);
+        let Loaded { mut cloud, time, grid, .. } =
+            self.read(job, path, reader, self.dim.map(|dim| (dim, "the model is for")))?;
         let (params, mut notes) = (self.params(job, cloud.dim())?, Vec::new());
-        if let Some(mass) = self.options.mass {
-            cloud = cloud.with_mass(mass)?;
+        let mass = self.options.mass.unwrap_or(cloud.mass());
+        // Neighbours tell a density best if they weigh the same.
+        let is_read = self.config.objective().reads_density().is_some();
+        match grid {
+            Some((grid, values)) if is_read || self.options.particles.is_some() => {
+                let len = self.particles(cloud.dim());
+                job.warn(format!("{}: placed {len} particles by its density; see --particles", path.display()));
+                let mut start = Start::from_grid(grid, values, params, len, mass)?;
+                start.frame.cloud = self.config.prepare(start.frame.cloud, &mut Vec::new())?;
+                return Ok(start);
+            }
+            _ if self.options.particles.is_some() => {
+                return Err(Failure::usage(format!(
+                    "--particles is for --start or a grid, and {} is a cloud",
+                    path.display()
+                )));
+            }
+            Some(_) => cloud = cloud.clone().scaled(mass / cloud.mass())?,
+            None if self.options.mass.is_some() => cloud = cloud.with_mass(mass)?,
+            None => {}
         }
         let cloud = self.config.prepare(cloud, &mut notes).map_err(|cause| Failure::about(path.display(), cause))?;
         warn(job, path, &mut notes);
@@ -57,7 +80,7 @@ impl Plan<'_> {
                 bounds.dim()
             )));
         }
-        let (params, len) = (self.params(job, dim)?, options.particles.unwrap_or(PARTICLES[dim.min(4) - 1]));
+        let (params, len) = (self.params(job, dim)?, self.particles(dim));
         let start = Start::from_formula(text, params, &bounds, len, options.mass.unwrap_or(1.0));
         let mut start = start.map_err(|cause| Failure::about("--start", cause))?;
         if domain.is_none() && start.cut_off()? > CUT_OFF {
@@ -75,6 +98,10 @@ impl Plan<'_> {
         Ok(start)
     }
 
+    fn particles(&self, dim: usize) -> usize {
+        self.options.particles.unwrap_or(PARTICLES[dim.min(PARTICLES.len()) - 1])
+    }
+
     fn params(&self, job: &Job, dim: usize) -> Outcome<Params> {
         let mut notes = Vec::new();
         let params = self.config.params(&job.params, self.options.target.as_deref(), dim, &mut notes)?;
@@ -83,8 +110,8 @@ impl Plan<'_> {
     }
 
     /// `wanted` is a dimension, and who has it.
-    fn read(&self, job: &Job, path: &Path, wanted: Option<(usize, &str)>) -> Outcome<Loaded> {
-        let mut loaded = CloudReader::new().columns(&self.options.columns).read(path)?;
+    fn read(&self, job: &Job, path: &Path, reader: CloudReader, wanted: Option<(usize, &str)>) -> Outcome<Loaded> {
+        let mut loaded = reader.columns(&self.options.columns).read(path)?;
         warn(job, path, &mut loaded.notes);
         match (loaded.cloud.dim(), wanted) {
             (found, Some((dim, who))) if found != dim => {
