@@ -8,13 +8,12 @@
 //! [`Jko::density`](crate::Jko::density) makes the choice. Where ρ is read, E depends on the positions alone, so
 //! [`Solver`](crate::Solver) and [`Multiscale`](crate::Multiscale) step a diffusion as they step a swarm.
 
-mod kernels;
+pub(crate) mod kernels;
 
 use std::any::Any;
 use std::fmt::Debug;
 
 pub use kernels::Kernels;
-pub(crate) use kernels::tune;
 
 use crate::{Cloud, Domain, Error, Result};
 

@@ -2,7 +2,6 @@
 
 use super::descent::{Limits, Steering, descend};
 use super::{Operator, Proposal, Query};
-use crate::density::tune;
 use crate::error::positive;
 use crate::{Result, State, limits};
 
@@ -50,7 +49,7 @@ impl Solver {
         Ok(Limits {
             tolerance: tolerance.unwrap_or(1e-6),
             surrogate_tolerance: tolerance.unwrap_or(1e-6),
-            diffusion_tolerance: tolerance.unwrap_or(tune("TOL", 1e-2)),
+            diffusion_tolerance: tolerance.unwrap_or(1e-2),
             evals: evals.unwrap_or(2000),
             diffusion_evals: evals.unwrap_or(200),
         })

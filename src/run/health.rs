@@ -75,7 +75,7 @@ pub(super) fn too_few(cloud: &Cloud, domain: Option<&Domain>) -> Option<String> 
         let gaps = sharp.iter().zip(smooth).map(|(sharp, smooth)| (smooth - sharp).exp_m1().abs());
         gaps.zip(cloud.weights()).map(|(gap, weight)| gap * weight).sum::<f64>() / cloud.mass()
     });
-    (change > crate::density::tune("ROUGH", ROUGH)).then(|| {
+    (change > crate::density::kernels::tune("ROUGH", ROUGH)).then(|| {
         let len = cloud.len();
         format!("{len} particles are too few for the last density: wider kernels change it by {:.1}%", 100.0 * change)
     })

@@ -7,7 +7,7 @@
 use super::landscape::Metric;
 use super::scales::PARTS;
 use crate::Domain;
-use crate::density::tune;
+use crate::density::kernels::tune;
 use crate::objective::Medium;
 
 /// One axis of the finest grid.

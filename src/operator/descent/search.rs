@@ -5,7 +5,7 @@ use super::scales::{PARTS, Scales};
 use super::secants::Secants;
 use super::steering::{Features, LENGTH, OUTPUTS, PAST, Situation, Steering};
 use super::{Limits, massless};
-use crate::density::tune;
+use crate::density::kernels::tune;
 use crate::objective::{Displacement, Evaluation};
 use crate::operator::Verdict;
 use crate::tensor::download;
