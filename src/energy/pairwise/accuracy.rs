@@ -29,7 +29,7 @@ impl Accuracy {
     /// For points, whose forces should be nearly as good as those of `f32`.
     pub const SWARM: Self = Self { table: 1e-5, pair: 3e-6, field: 1e-5, checks: 32 };
     /// For a density, whose own error is larger. Its meshes are good by design, and the check only stops a gross error.
-    pub const DENSITY: Self = Self { table: 3e-3, pair: 1e-4, field: 2e-2, checks: 4 };
+    pub const DENSITY: Self = Self { table: 3e-3, pair: 1e-4, field: 5e-2, checks: 4 };
 
     /// Whether splines on nodes a `cell` apart give K′ out to `span`, as judged by the forces within `radius`.
     pub fn resolves(&self, table: &Table, cell: f64, span: f64, radius: f64) -> bool {

@@ -38,17 +38,18 @@ use crate::{CloudBatch, Energy, ParamBatch, Result};
 /// |---|---|---|
 /// | all pairs, vectorised | small clouds, and more than three dimensions | N² |
 /// | a mesh of quintic B-splines, by Fourier transforms | a kernel that is smooth, or smoothed within ε | N log N |
-/// | that mesh for a smoothed kernel, and the rest over neighbours | any other kernel | N log N, if few are neighbours |
+/// | that mesh, and a near part over neighbours | any other kernel | N log N, if few are neighbours |
 ///
 /// A few far outliers are summed apart from the others. The force is the exact gradient of the value, and neither
 /// depends on the number of threads, on earlier calls or on tracers. Against the forces of single pairs, it errs by
-/// about 10⁻⁵, or 10⁻³ with a resolution. A mesh is checked against the sum over all pairs at some of the particles.
+/// about 10⁻⁵, or with a resolution by 10⁻³, and a few times that if K is more singular than Newton's kernel.
+/// A mesh is checked against the sum over all pairs at some of the particles.
 ///
 /// # Limits
 ///
 /// - Where the table is not true to K, as at a kink, a jump or a fast oscillation, K itself is called on all pairs.
 ///   That is tens of times slower than the table. Other devices always do so.
-/// - Tight clumps that lie far apart make most pairs neighbours, and the time quadratic.
+/// - Heavy tails, or tight clumps that lie far apart, make most pairs neighbours, and the time quadratic.
 /// - The value jumps within its error when the cloud outgrows its mesh, or the method changes.
 /// - On a torus, a force that has not died out at half the box jumps there. A swarm then sums all pairs. With a
 ///   resolution the mesh blurs the jump over a cell, and forces can err by 10⁻².
@@ -63,8 +64,8 @@ pub struct Interaction<F> {
 
 impl<F: Fn(Tensor<3>, &ParamBatch) -> Result<Tensor<3>>> Interaction<F> {
     /// `kernel` maps each entry of a tile of distances, `[B, rows, columns]`, to K. It must keep the shape, and assume
-    /// nothing about which pair stands where. It must depend on the distances and the parameters alone, since its values
-    /// are kept. `name` is what a saved model remembers of it.
+    /// nothing about which pair stands where. It must depend on the distances and the parameters alone, since its
+    /// values are kept. `name` is what a saved model remembers of it.
     pub fn new(name: impl Into<String>, kernel: F) -> Self {
         Self { name: name.into(), kernel, summation: Summation::default(), cache: Arc::default() }
     }
@@ -74,7 +75,8 @@ impl<F: Fn(Tensor<3>, &ParamBatch) -> Result<Tensor<3>>> Interaction<F> {
     /// The cloud ρ is cut into `count` cells, each cut through a cell's centre of mass across its widest axis. With ν
     /// the cells' masses at their centres, the estimate is ⟨ρ, Kν⟩ − ½⟨ν, Kν⟩. It falls short of E by
     /// ½⟨ρ − ν, K(ρ − ν)⟩, and its forces sum to zero. A cloud of at most `count` particles is summed exactly. It
-    /// suits kernels whose force is bounded near r = 0, and clouds of low intrinsic dimension. A periodic box is refused.
+    /// suits kernels whose force is bounded near r = 0, and clouds of low intrinsic dimension. A periodic box is
+    /// refused.
     ///
     /// From three dimensions on, the shortfall is measured at 32 particles. Where it exceeds about 0.4% of the energy,
     /// 4 and then 16 times as many cells are taken, or all pairs if they cost no more. If that is still too few, the

@@ -6,6 +6,7 @@
 mod accuracy;
 mod cache;
 mod cells;
+mod coincident;
 mod convolution;
 mod direct;
 mod estimate;

@@ -1,6 +1,5 @@
 //! The part of a kernel that a mesh leaves out, summed over the neighbours in a lattice of bins.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
 use rayon::prelude::*;
@@ -116,19 +115,5 @@ impl<'a> Bins<'a> {
                 runs.extend(found.into_iter().filter(|run| !run.is_empty()));
             }
         }
-    }
-}
-
-/// Takes back what a mesh has added for coincident pairs, where the kernel is `value`.
-pub(super) fn drop_coincident(value: f64, pairs: &HostPairs, field: &mut HostField) {
-    // Adding zero makes −0 and 0 one place.
-    let place =
-        |point: &[f64]| -> [u64; 3] { std::array::from_fn(|axis| point.get(axis).map_or(0, |x| (x + 0.0).to_bits())) };
-    let mut masses = HashMap::with_capacity(pairs.weights.len());
-    for (point, weight) in pairs.sources.chunks_exact(pairs.dim).zip(pairs.weights) {
-        *masses.entry(place(point)).or_insert(0.0) += weight;
-    }
-    for (point, potential) in pairs.targets.chunks_exact(pairs.dim).zip(field.potential.iter_mut()) {
-        *potential -= masses.get(&place(point)).map_or(0.0, |mass| mass * value);
     }
 }

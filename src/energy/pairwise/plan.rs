@@ -6,12 +6,12 @@ use super::accuracy::Accuracy;
 use super::cache::Cache;
 use super::direct::{self, Pass};
 use super::mesh::Mesh;
-use super::near::{Bins, drop_coincident};
+use super::near::Bins;
 use super::outliers::Parts;
 use super::smoothing::Core;
 use super::space::{Side, sides, span};
 use super::table::Table;
-use super::{HostField, HostPairs};
+use super::{HostField, HostPairs, coincident};
 
 /// The cost of spreading or gathering a point, in one to three dimensions.
 const POINT: [f64; 3] = [8.0, 20.0, 70.0];
@@ -26,9 +26,14 @@ const SETUP: f64 = 1e4;
 const MOST_NODES: [f64; 2] = [262_144.0, 3.0];
 /// Cells come in this many sizes to the octave. More would fit more closely, and change more often as a cloud moves.
 const LEVELS: f64 = 4.0;
-/// The cells across the resolution at level 0. The error grows about as the fourth power of the cell.
+/// The cells across the resolution at level 0. A close pair's force then errs by a few hundredths, which averages out.
 const RESOLVED: f64 = 3.0;
-/// The levels by which a mesh may be coarser than that, where memory would otherwise call for a near part.
+/// The levels by which a mesh may be finer than that where it does not, in one to three dimensions. Each divides the
+/// error by about 1.6, and the limits keep the nodes within a factor of 3.
+const FINER: [f64; 3] = [6.0, 3.0, 2.0];
+/// The relative error of the forces from which a finer mesh is worth its time.
+const NOISE: f64 = 2e-3;
+/// The levels by which a mesh may be coarser than level 0, where memory would otherwise call for a near part.
 const SLACK: i32 = 2;
 /// The radius of the near part in cells, for each try. A wider one is more accurate, and has more neighbours.
 const SWARM_SPLITS: [f64; 2] = [6.0, 10.0];
@@ -100,12 +105,12 @@ impl Planner<'_> {
             Method::Mesh(mesh) => {
                 mesh.fill(table, None, self.cache, pairs, field);
                 if !table.layout.smoothed {
-                    drop_coincident(table.at(0.0).0, pairs, field);
+                    coincident::take_back(table.at(0.0).0, pairs, field);
                 }
                 f64::INFINITY
             }
             Method::Split(mesh, radius) => {
-                // The near part makes up the difference exactly, so this core need not keep the integral, and is smoother.
+                // The near part makes up the difference exactly, so this core need not keep the integral.
                 let core = Core::joined(*radius, |square| table.at(square));
                 mesh.fill(table, Some(&core), self.cache, pairs, field);
                 Bins::new(sides, *radius).add(Pass { table, less: Some(&core) }, pairs, field)
@@ -131,7 +136,7 @@ impl Planner<'_> {
         let span = span(sides).max(self.table.layout.unit);
         if attempt == 0 {
             let smooth = seamless.then(|| self.coarsest(span)).flatten();
-            let levels = smooth.into_iter().chain((0..=SLACK).filter(|_| smoothed));
+            let levels = smooth.into_iter().chain((self.resolving(pairs)..=SLACK).filter(|_| smoothed));
             if let Some((cost, mesh)) = levels.filter_map(mesh).next().filter(|(cost, _)| *cost < best.0) {
                 best = (cost, Method::Mesh(mesh));
             }
@@ -154,6 +159,16 @@ impl Planner<'_> {
             }
         }
         best
+    }
+
+    /// The level for a kernel that is smooth only within the resolution. Close pairs' errors add up at random.
+    fn resolving(&self, pairs: &HostPairs) -> i32 {
+        let (resolution, force) = (self.table.layout.unit, |r: f64| self.table.force(r).abs());
+        let radius = self.radius.max(resolution);
+        let close = (resolution / radius).powi(pairs.dim as i32) / pairs.weights.len() as f64;
+        // The factor is measured on log r and 1/r, for which it holds to within 2.
+        let noise = 0.08 * close.sqrt() * force(resolution) / force(radius).max(force(2.0 * radius));
+        -((noise / NOISE).log(1.6).ceil().clamp(0.0, FINER[pairs.dim - 1]) as i32)
     }
 
     /// The coarsest level at which the kernel needs no near part.

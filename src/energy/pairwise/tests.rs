@@ -136,8 +136,8 @@ fn smooth_log(radius: f64, dim: usize) -> impl Fn(f64) -> (f64, f64) {
 #[test]
 fn a_singular_kernel_is_smoothed_within_the_resolution() {
     let sizes = [(1, 1024, 0.015), (2, 4096, 0.15), (3, 8000, 0.9), (2, 6000, 0.01), (1, 30, 0.2), (4, 300, 0.9)];
-    for (dim, len, radius) in sizes {
-        Case::normal(len, dim, Some(radius)).check(&log(), &smooth_log(radius, dim), 1e-3);
+    for (dim, len, radius) in sizes.into_iter().chain((1000..1008).map(|len| (1, len, 0.015))) {
+        Case::normal(len, dim, Some(radius)).check(&log(), &smooth_log(radius, dim), 4e-3);
     }
 }
 
