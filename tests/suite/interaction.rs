@@ -253,8 +253,6 @@ fn a_kernel_that_no_table_fits_is_summed_exactly() {
         let ours = differentiate(&Interaction::new("rough", |r, _| Ok(kernel(r))), &cloud, (0.0, 0.0));
         assert_close(&ours, &written_out(&cloud, exact), 1e-11);
     };
-    check(|r| (r - 0.7).abs(), |r| ((r - 0.7).abs(), (r - 0.7).signum()));
-    check(|r| r.clone().mask_fill(r.greater_scalar(0.9), 0.0), |r| if r > 0.9 { (0.0, 0.0) } else { (r, 1.0) });
     check(|r| (r * 300.0).sin(), |r| ((300.0 * r).sin(), 300.0 * (300.0 * r).cos()));
     // This one is NaN just beyond the widest pair.
     check(|r| (-r + 2.83).sqrt(), |r| ((2.83 - r).sqrt(), -0.5 / (2.83 - r).sqrt()));

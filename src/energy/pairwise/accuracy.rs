@@ -2,10 +2,10 @@
 
 use super::space::{Side, span, square};
 use super::splines::{MARGIN, ORDER, deconvolve, mirrored, shares};
-use super::table::Table;
+use super::table::{Layout, Table};
 use super::{HostField, HostPairs, direct, gathered};
 
-/// The cells along which a kernel is tried. Further out a table's pieces are wider than a cell, and so smooth enough.
+/// The cells along which a kernel is tried. Further out a table's whole pieces are wider than a cell, and so smooth.
 const CELLS: usize = 256;
 /// The sources that give the typical force of a pair.
 const WITNESSES: usize = 16;
@@ -27,9 +27,13 @@ pub(super) struct Accuracy {
 
 impl Accuracy {
     /// For points, whose forces should be nearly as good as those of `f32`.
-    pub const SWARM: Self = Self { table: 1e-5, pair: 3e-6, field: 1e-5, checks: 32 };
+    const SWARM: Self = Self { table: 1e-5, pair: 3e-6, field: 1e-5, checks: 32 };
     /// For a density, whose own error is larger. Its meshes are good by design, and the check only stops a gross error.
-    pub const DENSITY: Self = Self { table: 3e-3, pair: 1e-4, field: 5e-2, checks: 4 };
+    const DENSITY: Self = Self { table: 3e-3, pair: 1e-4, field: 5e-2, checks: 4 };
+
+    pub fn of(layout: Layout) -> Self {
+        if layout.smoothed { Self::DENSITY } else { Self::SWARM }
+    }
 
     /// Whether splines on nodes a `cell` apart give K′ out to `span`, as judged by the forces within `radius`.
     pub fn resolves(&self, table: &Table, cell: f64, span: f64, radius: f64) -> bool {
@@ -47,7 +51,7 @@ impl Accuracy {
             error = error.max((found - wanted).abs());
             force = force.max(if place * cell <= radius.max(cell) { wanted.abs() } else { 0.0 });
         }
-        error <= self.pair * force
+        error <= self.pair * force && table.rough(span) <= CELLS as f64 * cell
     }
 
     /// Whether the force has died out where it turns to another image. If not, it jumps there.

@@ -39,21 +39,30 @@ pub(super) struct Pass<'a> {
 impl Pass<'_> {
     /// Adds the field of the sources in `runs`. Returns the least distance that is not zero.
     pub fn add(self, pairs: &HostPairs, runs: &[Range<usize>], field: HostField) -> f64 {
-        dispatch!(Level::new(), simd => self.vectors(simd, pairs, runs, field))
+        match self.table.has_forks() {
+            true => dispatch!(Level::new(), simd => self.vectors::<_, true>(simd, pairs, runs, field)),
+            false => dispatch!(Level::new(), simd => self.vectors::<_, false>(simd, pairs, runs, field)),
+        }
     }
 
     #[inline(always)]
-    fn vectors<S: Simd>(self, simd: S, pairs: &HostPairs, runs: &[Range<usize>], field: HostField) -> f64 {
+    fn vectors<S: Simd, const FORKS: bool>(
+        self,
+        simd: S,
+        pairs: &HostPairs,
+        runs: &[Range<usize>],
+        field: HostField,
+    ) -> f64 {
         let (dim, zero, mut least) = (pairs.dim, f64x4::splat(simd, 0.0), f64::INFINITY);
         let outputs = field.potential.chunks_mut(LANES).zip(field.slope.chunks_mut(LANES * dim));
         for (targets, (potential, slope)) in pairs.targets.chunks(LANES * dim).zip(outputs) {
             let (pairs, field) = (HostPairs { targets, ..*pairs }, HostField { potential, slope });
             // With arrays of a known length, the loops over axes unroll and the sums stay in registers.
             least = least.min(match dim {
-                1 => self.vector(simd, &pairs, runs, field, &mut [[zero; 3]; 1]),
-                2 => self.vector(simd, &pairs, runs, field, &mut [[zero; 3]; 2]),
-                3 => self.vector(simd, &pairs, runs, field, &mut [[zero; 3]; 3]),
-                _ => self.vector(simd, &pairs, runs, field, &mut vec![[zero; 3]; dim]),
+                1 => self.vector::<S, FORKS>(simd, &pairs, runs, field, &mut [[zero; 3]; 1]),
+                2 => self.vector::<S, FORKS>(simd, &pairs, runs, field, &mut [[zero; 3]; 2]),
+                3 => self.vector::<S, FORKS>(simd, &pairs, runs, field, &mut [[zero; 3]; 3]),
+                _ => self.vector::<S, FORKS>(simd, &pairs, runs, field, &mut vec![[zero; 3]; dim]),
             });
         }
         least.sqrt()
@@ -61,7 +70,7 @@ impl Pass<'_> {
 
     /// One vector of targets. `axes` is room for their coordinates, their offsets and their slopes.
     #[inline(always)]
-    fn vector<S: Simd>(
+    fn vector<S: Simd, const FORKS: bool>(
         self,
         simd: S,
         pairs: &HostPairs,
@@ -86,7 +95,7 @@ impl Pass<'_> {
                     square = offset.mul_add(*offset, square);
                 }
                 least = least.min(square.simd_eq(zero).select(far, square));
-                let (value, slope) = self.at(simd, square);
+                let (value, slope) = self.at::<S, FORKS>(simd, square);
                 let gain = slope * weight;
                 potential = value.mul_add(weight, potential);
                 for [_, offset, pull] in axes.iter_mut() {
@@ -104,7 +113,7 @@ impl Pass<'_> {
 
     /// The value, and its derivative in the table's u.
     #[inline(always)]
-    fn at<S: Simd>(self, simd: S, square: f64x4<S>) -> (f64x4<S>, f64x4<S>) {
+    fn at<S: Simd, const FORKS: bool>(self, simd: S, square: f64x4<S>) -> (f64x4<S>, f64x4<S>) {
         let u = square * self.table.scale;
         let bits = u.max(FIRST).to_bits() >> SHIFT;
         let t = u - f64x4::from_bits(bits << SHIFT);
@@ -114,7 +123,12 @@ impl Pass<'_> {
         let (c, d) = join(simd, &p[2..], &q[2..]).deinterleave(join(simd, &r[2..], &s[2..]));
         let inner = d.mul_add(t, c);
         let outer = inner.mul_add(t, b);
-        let (value, slope) = (outer.mul_add(t, a), d.mul_add(t, inner).mul_add(t, outer));
+        let (mut value, mut slope) = (outer.mul_add(t, a), d.mul_add(t, inner).mul_add(t, outer));
+        if FORKS && !a.simd_eq(a).all_true() {
+            let [values, slopes] = parts(self.table, square.to_array());
+            value = a.simd_eq(a).select(value, f64x4::from_slice(simd, &values));
+            slope = a.simd_eq(a).select(slope, f64x4::from_slice(simd, &slopes));
+        }
         let Some(core) = self.less else { return (value, slope) };
 
         let (scale, zero) = ((core.radius * core.radius).recip(), f64x4::splat(simd, 0.0));
@@ -126,6 +140,13 @@ impl Pass<'_> {
         let inside = v.simd_lt(zero);
         (inside.select(value - smooth, zero), inside.select(rise.mul_add(-scale / self.table.scale, slope), zero))
     }
+}
+
+/// The values and their derivatives in u, for lanes of which some have met a piece that is cut up.
+#[cold]
+fn parts(table: &Table, squares: [f64; LANES]) -> [[f64; LANES]; 2] {
+    let found = squares.map(|square| table.at(square));
+    [found.map(|(value, _)| value), found.map(|(_, slope)| slope / table.scale)]
 }
 
 #[inline(always)]

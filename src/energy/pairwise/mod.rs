@@ -9,6 +9,7 @@ mod cells;
 mod coincident;
 mod convolution;
 mod direct;
+mod draft;
 mod estimate;
 mod fused;
 mod host;
@@ -18,8 +19,10 @@ mod mesh;
 mod near;
 mod outliers;
 mod packed;
+mod piece;
 mod plan;
 mod power_law;
+mod ramp;
 mod refinement;
 mod scene;
 mod smoothing;
@@ -78,7 +81,11 @@ struct Field {
 
 impl Pairs {
     fn within(cloud: &CloudBatch) -> Result<Self> {
-        let space = Space::of(cloud)?;
+        let (space, ours, theirs) = (Space::of(cloud)?, cloud.positions.dtype(), cloud.weights.dtype());
+        if ours != theirs {
+            let why = format!("must be in {ours:?} like the positions, not in {theirs:?}");
+            return Err(Error::invalid("the weights", why));
+        }
         Ok(Self { sources: cloud.positions().inner(), weights: cloud.weights().inner(), targets: None, space })
     }
 

@@ -38,6 +38,8 @@ const SLACK: i32 = 2;
 /// The radius of the near part in cells, for each try. A wider one is more accurate, and has more neighbours.
 const SWARM_SPLITS: [f64; 2] = [6.0, 10.0];
 const DENSITY_SPLITS: [f64; 2] = [4.0, 8.0];
+/// A swarm's near part ends this many times further out than the kernel's last kink, which no mesh could follow.
+const CLEARANCE: f64 = 1.1;
 /// The most cells that are tried for a near part. Memory ends the search sooner, unless all points coincide.
 const TRIES: usize = 16;
 /// Above this cost for each point, a cloud may be better summed apart from its outliers.
@@ -145,8 +147,13 @@ impl Planner<'_> {
         let fixed = SORTING * (sources + targets);
         let start =
             self.level(span / (pairs.dim as f64).sqrt() / (sources.min(targets) / 2.0).powf(1.0 / pairs.dim as f64));
-        let (start, finest) = if smoothed { (start.max(0), 0) } else { (start, i32::MIN) };
-        for level in (finest..=start + start.rem_euclid(2)).rev().step_by(2).take(TRIES) {
+        let finest = match self.table.rough(span) {
+            _ if smoothed => 0,
+            rough if rough > 0.0 => self.level(CLEARANCE * rough / split) + 1,
+            _ => start - 2 * TRIES as i32 - start.rem_euclid(2),
+        };
+        let steps = (start - finest + 1).max(0) / 2;
+        for level in (0..=steps).rev().take(TRIES).map(|step| finest + 2 * step) {
             let Some((cost, mesh)) = mesh(level) else { break };
             // Counting neighbours takes time too, and cannot gain much on a mesh that is cheap already.
             if fixed + cost >= best.0 || matches!(best.1, Method::Mesh(_)) && best.0 < COSTLY * (sources + targets) {

@@ -108,8 +108,7 @@ impl<'a> Scene<'a> {
 
     /// With the distances between which the table is right.
     fn planner<'b>(&self, table: &'b Table, cache: &'b Cache) -> Option<(Planner<'b>, [f64; 2])> {
-        let smoothed = table.layout.smoothed;
-        let accuracy = if smoothed { Accuracy::DENSITY } else { Accuracy::SWARM };
+        let (smoothed, accuracy) = (table.layout.smoothed, Accuracy::of(table.layout));
         let range = table.trusted(self.span(), self.radius, accuracy.table)?;
         let planner = Planner { table, cache, accuracy, radius: self.radius };
         (range[0] <= if smoothed { 0.0 } else { CLOSE * self.radius }).then_some((planner, range))

@@ -7,6 +7,8 @@ const STEP: f64 = 1.0 / 16.0;
 const SHELLS: usize = 32;
 /// If a shell holds more than this share of the integral over the one outside it, K has no integral.
 const DIVERGENT: f64 = 0.99;
+/// The parts of a shell. With these, the integral of a kernel that jumps within the radius is right to a few hundredths.
+const PANELS: usize = 8;
 /// Gauss's rule of four points on [1, 2].
 const GAUSS: [(f64, f64); 4] = [
     (1.069_431_844_202_973_8, 0.173_927_422_568_726_9),
@@ -43,7 +45,7 @@ impl Core {
         let (mut missed, mut volume) = ([0.0; SHELLS], 0.0);
         for (at, ((u, weight), value)) in quadrature().zip(&values[slopes.len()..]).enumerate() {
             let (v, weight) = (u - 1.0, weight * u.powf(dim as f64 / 2.0 - 1.0));
-            missed[at / GAUSS.len()] += weight * (value - a - v * (b + v * c));
+            missed[at / (PANELS * GAUSS.len())] += weight * (value - a - v * (b + v * c));
             volume += weight * v.powi(3);
         }
         let ratio = missed[SHELLS - 1] / missed[SHELLS - 2];
@@ -67,8 +69,11 @@ fn stencil() -> [f64; 5] {
 
 /// Nodes and weights on (0, 1), shell by shell inwards.
 fn quadrature() -> impl Iterator<Item = (f64, f64)> {
-    let shell = |inner: f64| GAUSS.map(|(node, weight)| (inner * node, inner * weight));
-    (1..=SHELLS as i32).flat_map(move |octave| shell(0.5f64.powi(octave)))
+    let panel = |at: usize| {
+        let width = 0.5f64.powi(1 + (at / PANELS) as i32) / PANELS as f64;
+        GAUSS.map(|(node, weight)| (width * ((PANELS + at % PANELS - 1) as f64 + node), width * weight))
+    };
+    (0..SHELLS * PANELS).flat_map(panel)
 }
 
 /// Taylor's coefficients at the middle of the stencil, from the value there and the slopes on it.

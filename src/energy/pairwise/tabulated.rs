@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::accuracy::Accuracy;
 use super::cache::Cache;
+use super::draft::Draft;
 use super::scene::Scene;
 use super::table::{Layout, Table};
 use super::tiled::{Radial, sample};
@@ -65,12 +67,18 @@ impl Tabulated<'_> {
             key.extend(name.bytes().map(u64::from).chain(download(values.clone())?.into_iter().map(f64::to_bits)));
         }
         self.cache.try_get(key, || {
-            let distances = |layout: &Option<Layout>| layout.iter().flat_map(|layout| layout.distances()).collect();
-            let samples = sample(self.kernel, pairs, &layouts.iter().map(distances).collect::<Vec<_>>())?;
-            let table = |(layout, [values, derivatives]): (&Option<Layout>, [Vec<f64>; 2])| {
-                layout.map(|layout| Table::new(layout, dim, &values, &derivatives))
-            };
-            let tables: Vec<_> = layouts.par_iter().zip(samples).map(table).collect();
+            let draft = |layout: Layout| Draft::new(layout, dim, Accuracy::of(layout).table);
+            let mut drafts: Vec<_> = layouts.iter().map(|layout| layout.map(draft)).collect();
+            loop {
+                let wanted = |draft: &Option<Draft>| draft.as_ref().map_or(Vec::new(), Draft::distances);
+                let distances: Vec<_> = drafts.iter().map(wanted).collect();
+                if distances.iter().all(Vec::is_empty) {
+                    break;
+                }
+                let rounds = drafts.par_iter_mut().zip(sample(self.kernel, pairs, &distances)?);
+                rounds.filter_map(|(draft, found)| Some((draft.as_mut()?, found))).for_each(|(d, found)| d.take(found));
+            }
+            let tables: Vec<_> = drafts.into_iter().map(|draft| draft.map(Draft::finish)).collect();
             let bytes = tables.iter().flatten().map(|table| size_of_val(table.pieces.as_slice())).sum();
             Ok((tables, bytes))
         })

@@ -1,6 +1,6 @@
 //! Any kernel's field from tensor operations alone, a tile of targets at a time. Nothing leaves the device.
 
-use burn::tensor::Tensor;
+use burn::tensor::{DType, Tensor};
 
 use super::smoothing::Core;
 use super::{Field, MASSLESS, Pairs};
@@ -23,7 +23,11 @@ pub(super) fn differentiate(kernel: Radial, r: Tensor<3>) -> Result<(Tensor<3>, 
         let why = format!("must keep the shape {:?} of the distances, not give {:?}", r.dims(), value.dims());
         return Err(Error::invalid("the kernel", why));
     }
-    Ok((value.clone().inner(), gradients(value.flatten(0, 2), &[r]).swap_remove(0)))
+    if ![DType::F32, DType::F64, r.dtype()].contains(&value.dtype()) {
+        let why = format!("must give its values in {:?} like the distances, not in {:?}", r.dtype(), value.dtype());
+        return Err(Error::invalid("the kernel", why));
+    }
+    Ok((value.clone().inner().cast(r.dtype()), gradients(value.flatten(0, 2), &[r]).swap_remove(0)))
 }
 
 /// K and K′ at each problem's own `distances`, in the precision of `pairs`.
@@ -119,5 +123,16 @@ mod tests {
         let found = field(&pairs, &|r| Ok(r.square() + 1.0)).unwrap();
         assert_eq!(download(found.potential).unwrap()[..3], [104.0, 104.0, 78.0]);
         assert_eq!(download(found.slope).unwrap()[..6], [-24.0, -32.0, -24.0, -32.0, 18.0, 24.0]);
+    }
+
+    #[test]
+    fn values_in_another_precision_are_converted_or_refused() {
+        let tensor = |values: [f64; 2]| upload(values.to_vec(), [1, 2, 1], &Device::flex());
+        let (sources, weights) = (tensor([0.0, 3.0]), tensor([1.0, 2.0]));
+        let pairs = Pairs { sources, weights, targets: None, space: Default::default() };
+        let found = field(&pairs, &|r| Ok(r.cast(DType::F32).square())).unwrap();
+        assert_eq!(download(found.slope).unwrap(), [-12.0, 6.0]);
+        let refusal = field(&pairs, &|r| Ok(r.cast(DType::F16))).err().unwrap().to_string();
+        assert!(refusal.contains("the kernel") && refusal.contains("F16"), "{refusal}");
     }
 }

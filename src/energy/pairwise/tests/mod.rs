@@ -1,12 +1,14 @@
 //! Sums with a resolution or on a torus, which only the crate can ask for, against sums written out.
 
+mod rough;
+
 use std::f64::consts::PI;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use burn::tensor::{Device, Tensor};
 
-use super::{Interaction, Pairs, PowerLaw, tiled};
+use super::{Interaction, Pairs, PowerLaw, packed, tiled};
 use crate::state::{Boundary, Bounds, Domain, Setting};
 use crate::tensor::{download, gradients, leaf, upload};
 use crate::{CloudBatch, Energy, ParamBatch, Params, Random};
@@ -182,7 +184,7 @@ fn pairs_meet_at_the_nearest_image() {
     assert!(PowerLaw::new().surrogate(&torus).unwrap().is_none());
 }
 
-/// A kink defeats the table. Other devices never have one, and most machines that run the tests have no such device.
+/// Few kernels defeat the table. Other devices have none, and most machines that run the tests have no such device.
 #[test]
 fn sums_without_a_table_keep_the_torus_and_the_resolution() {
     let kinked = |r: Tensor<3>| r.clone().log() + (r - 1.1).abs();
@@ -199,10 +201,13 @@ fn sums_without_a_table_keep_the_torus_and_the_resolution() {
             let log = smooth_log(0.3, dim)(r);
             (log.0 + kink.0, log.1 + kink.1)
         };
-        case.check(&Interaction::new("kinked", |r, _| Ok(kinked(r))), &exact, 1e-4);
-        let field = tiled::field(&Pairs::within(&case.batch()).unwrap(), &|r| Ok(kinked(r))).unwrap();
-        let [potential, slope] = [field.potential, field.slope].map(|part| download(part).unwrap());
-        assert!(case.errors(&Found { energy: 0.0, potential, slope }, &exact).iter().all(|error| *error < 1e-4));
+        case.check(&Interaction::new("kinked", |r, _| Ok(kinked(r))), &exact, 1e-3);
+        let (pairs, kernel) = (Pairs::within(&case.batch()).unwrap(), |r| Ok(kinked(r)));
+        let on_host = pairs.on_host(|problems, fields| packed::fill(&pairs, problems, fields, &kernel));
+        for field in [on_host.unwrap(), tiled::field(&pairs, &kernel).unwrap()] {
+            let [potential, slope] = [field.potential, field.slope].map(|part| download(part).unwrap());
+            assert!(case.errors(&Found { energy: 0.0, potential, slope }, &exact).iter().all(|error| *error < 1e-4));
+        }
     }
 }
 
