@@ -93,6 +93,9 @@ pub enum Error {
     /// A device failed while it was in use.
     #[error("the device failed: {0}")]
     Device(String),
+    /// The caller's own code, such as an energy or a stop rule, failed or asked to stop. No shorter step is tried.
+    #[error(transparent)]
+    Caller(Box<dyn std::error::Error + Send + Sync>),
 }
 
 impl Error {
@@ -119,7 +122,18 @@ impl Error {
 
     /// Whether the caller's input is at fault, and not the computation or the machine.
     pub fn is_bad_input(&self) -> bool {
-        !(self.is_out_of_reach() || matches!(self, Self::BlowUp { .. } | Self::Write { .. } | Self::Device(_)))
+        !(self.is_divergence() || matches!(self, Self::Write { .. } | Self::Device(_) | Self::Caller(_)))
+    }
+
+    /// Whether the numbers of a flow or a training ran away, so that what came before is worth keeping.
+    pub fn is_divergence(&self) -> bool {
+        self.is_out_of_reach() || matches!(self, Self::BlowUp { .. })
+    }
+
+    /// Whether a formula of the energy has no value. On the start of a run, that is the input's fault.
+    pub fn is_in_formula(&self) -> bool {
+        // A formula is named by its key.
+        matches!(self, Self::NotFinite { what, .. } if what.contains('`'))
     }
 
     /// Whether a state was tried at which the energy has no value, so that a shorter step may do.

@@ -15,6 +15,7 @@
 //! # Ok(()) }
 //! ```
 
+mod checkpointed;
 mod equation;
 mod family;
 mod inputs;
@@ -27,6 +28,7 @@ mod section;
 mod space;
 mod spelling;
 mod starts;
+mod target;
 mod training;
 
 use std::path::{Path, PathBuf};
@@ -34,9 +36,11 @@ use std::sync::Arc;
 
 use toml::Table;
 
+pub use checkpointed::Checkpointed;
 pub use family::Family;
 pub use network::AnyNetwork;
 pub use saving::Checkpoint;
+pub use target::Target;
 
 use crate::data::Evolving;
 use crate::io::{nearest, read_text};

@@ -4,8 +4,8 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::request::{Contents, Request};
-use super::source::Source;
-use super::{formats, npy, write_atomically};
+use super::source::{Parsed, Source};
+use super::{formats, masses, memory, npy, write_atomically};
 use crate::{Bounds, Cloud, Error, Frame, Grid, Result};
 
 /// The cloud in a text, `.npy` or `.npz` file. [`CloudReader`] also says what was left out.
@@ -94,16 +94,41 @@ impl CloudReader {
 
     /// Reads the file at `path`.
     pub fn read(&self, path: impl AsRef<Path>) -> Result<Loaded> {
+        Source::parse(path.as_ref(), |source| Loaded::by(|notes| formats::read(source, &self.request, notes)))
+    }
+
+    /// Reads a table in memory. Each column has its name, and its values unless they are no numbers.
+    ///
+    /// ```
+    /// let table = [("town", None), ("Y", Some(&[5.0, 6.0][..])), ("X", Some(&[1.0, 2.0]))];
+    /// assert_eq!(proxflow::io::CloudReader::new().read_table(&table)?.cloud.positions(), [1.0, 5.0, 2.0, 6.0]);
+    /// # Ok::<(), proxflow::Error>(())
+    /// ```
+    pub fn read_table(&self, table: &[(&str, Option<&[f64]>)]) -> Result<Loaded> {
+        Loaded::by(|notes| memory::table(table, &self.request, notes))
+            .map_err(|fault| Error::invalid("the table:", fault.cause))
+    }
+}
+
+impl Loaded {
+    /// The density that has `values` in the order of [`Grid::centres`], as if it had been read from a file.
+    pub fn from_grid(grid: Grid, values: Vec<f64>) -> Result<Self> {
+        if values.len() != grid.len() {
+            return Err(Error::invalid("the grid", format!("has {} values for {} cells", values.len(), grid.len())));
+        }
+        Self::by(|notes| masses::on_grid(grid, values, notes)).map_err(|fault| Error::invalid("the grid:", fault.cause))
+    }
+
+    /// The last frame that `read` finds.
+    fn by(read: impl FnOnce(&mut Vec<String>) -> Parsed<Contents>) -> Parsed<Self> {
         let mut notes = Vec::new();
-        let (Frame { step, time, cloud, tracers }, grid) = Source::parse(path.as_ref(), |source| {
-            let Contents { mut frames, grid } = formats::read(source, &self.request, &mut notes)?;
-            Ok((frames.pop().ok_or("has no rows")?, grid))
-        })?;
+        let Contents { mut frames, grid } = read(&mut notes)?;
+        let Frame { step, time, cloud, tracers } = frames.pop().ok_or("has no rows")?;
         if step > 0 || tracers.is_some() {
             let without = tracers.map_or(String::new(), |tracers| format!(", without its {} tracers", tracers.len()));
             notes.push(format!("took step {step}, the last of the trajectory{without}"));
         }
-        Ok(Loaded { cloud, notes, step, time, grid })
+        Ok(Self { cloud, notes, step, time, grid })
     }
 }
 

@@ -18,6 +18,7 @@ mod lattice;
 mod layout;
 mod long_double;
 mod masses;
+mod memory;
 mod mixture;
 mod model;
 mod npy;

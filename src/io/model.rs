@@ -5,7 +5,7 @@ use std::path::Path;
 use super::{Draft, Record};
 use crate::operator::{Blueprint, Storable};
 use crate::train::Coverage;
-use crate::{Energy, Learner, Result, State};
+use crate::{Device, Energy, Learner, Result, State};
 
 /// The two kinds of file.
 pub(crate) const MODEL: &str = "model";
@@ -71,6 +71,17 @@ impl<L: Storable> Model<L> {
         L: Learner<S>,
     {
         Self::from_record(&Record::read(path.as_ref())?, &energy.name())
+    }
+
+    /// The same model with its weights on `device`, which saves moving them at each step.
+    #[must_use]
+    pub fn to_device<S: State>(&self, device: &Device) -> Self
+    where
+        L: Learner<S>,
+    {
+        let weights = self.operator.weights().into_iter().map(|weight| weight.to_device(device)).collect();
+        let (energy, coverage) = (self.energy.clone(), self.coverage.clone());
+        Self { operator: self.operator.with_weights(weights), energy, coverage, updates: self.updates }
     }
 
     pub(crate) fn draft<S: State>(&self, kind: &'static str) -> Result<Draft>

@@ -15,7 +15,9 @@
 //! # Ok::<(), proxflow::Error>(())
 //! ```
 
+mod findings;
 mod health;
+mod placement;
 mod reading;
 mod report;
 mod start;
@@ -27,6 +29,7 @@ use std::time::Instant;
 use burn::tensor::Device;
 
 use self::health::Health;
+pub use self::placement::Placement;
 pub use self::report::Report;
 pub use self::start::Start;
 pub use self::sweep::side_by_side;

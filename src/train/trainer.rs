@@ -82,6 +82,14 @@ impl<P: ProximalObjective, L: Learner<P::State>> Trainer<P, L> {
         Self { stop: Box::new(rule), ..self }
     }
 
+    /// Swaps the objective, as for one with another term in its energy. It must be done before training starts.
+    pub fn with_objective(self, objective: P) -> Result<Self> {
+        if self.iteration.is_some() {
+            return Err(Error::invalid("the objective", "must be chosen before training starts or resumes"));
+        }
+        Ok(Self { objective, ..self })
+    }
+
     /// Shares each update's micro-batches among `devices`. The first also holds the weights and makes the data.
     pub fn devices(self, devices: Vec<Device>) -> Result<Self> {
         let first = devices.first().ok_or_else(|| Error::invalid("the list of devices", "is empty"))?;
