@@ -2,11 +2,10 @@
 
 use std::path::Path;
 
-use super::Config;
 use super::equation::Equation;
-use crate::data::starts;
-use crate::io::{CloudReader, read_mixture};
-use crate::{Cloud, Error, Mixture, Params, Random, Result};
+use super::{Config, Target};
+use crate::io::{CloudReader, read_cloud, read_mixture};
+use crate::{Cloud, Error, Params, Result};
 
 /// Each method adds to `notes` what it assumed or estimated, to be shown to the user.
 impl Config {
@@ -39,41 +38,27 @@ impl Config {
                 ));
             }
         };
-        let (mixture, cloud) = read_target(path, samples > 0, notes)?;
-        if mixture.dim() != dim {
-            return Err(Error::file(path, None, format!("has dimension {}, but the cloud has {dim}", mixture.dim())));
-        }
-        let params = params.with_target(&mixture);
-        match cloud {
-            Some(cloud) => params.with_target_samples(&cloud),
-            None if samples > 0 => {
-                params.with_target_samples(&starts::mixture(&mixture, samples, &mut Random::new(0))?)
-            }
-            None => Ok(params),
-        }
+        let mut own = Vec::new();
+        let params = self.params_towards(given, &read_target(path, samples > 0, &mut own)?, dim, &mut own);
+        notes.extend(own.iter().map(|note| format!("{}: {note}", path.display())));
+        params.map_err(|cause| match cause {
+            Error::Invalid { what, why } if what == "the target" => Error::file(path, None, why),
+            other => other,
+        })
     }
 }
 
-/// The target as a formula, which the energy needs, and as samples if the file holds those.
-fn read_target(path: &Path, takes_samples: bool, notes: &mut Vec<String>) -> Result<(Mixture, Option<Cloud>)> {
+fn read_target(path: &Path, takes_samples: bool, notes: &mut Vec<String>) -> Result<Target> {
     let is_toml = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
     if is_toml || !takes_samples {
         return match read_mixture(path) {
-            Err(_) if !is_toml && path.is_file() && crate::io::read_cloud(path).is_ok() => Err(Error::file(
-                path,
-                None,
-                "is a cloud, but this flow was not set up with `target.samples`; give a mixture",
-            )),
-            other => Ok((other?, None)),
+            Err(cause) if !is_toml && path.is_file() => read_cloud(path).map(Target::Samples).or(Err(cause)),
+            other => other.map(Target::Mixture),
         };
     }
     let loaded = CloudReader::new().read(path)?;
-    if loaded.cloud.log_density().is_none() {
-        return Err(Error::file(path, None, "has no `density` column, which the samples of a target need"));
-    }
-    let fitted = "the energy, and so the guard, uses a Gaussian mixture fitted to these samples".to_owned();
-    notes.extend(loaded.notes.iter().chain([&fitted]).map(|note| format!("{}: {note}", path.display())));
-    Ok((Mixture::fit(&loaded.cloud)?, Some(loaded.cloud)))
+    notes.extend(loaded.notes);
+    Ok(Target::Samples(loaded.cloud))
 }
 
 impl Equation {

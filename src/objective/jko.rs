@@ -48,6 +48,12 @@ impl<E: Energy> Jko<E> {
         self
     }
 
+    /// The same step of the energy that `change` makes of this one.
+    pub fn map_energy<F: Energy>(self, change: impl FnOnce(E) -> F) -> Jko<F> {
+        let Situated { energy, domain, density } = self.situated;
+        Jko { situated: Situated { energy: change(energy), domain, density }, determinant: self.determinant }
+    }
+
     /// `positions` brought into the domain. A point that a wall stops does not follow the step in the gradient.
     fn confined(&self, positions: Tensor<3>) -> Result<Tensor<3>> {
         let Some(domain) = &self.situated.domain else { return Ok(positions) };

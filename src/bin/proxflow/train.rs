@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use proxflow::config::{AnyNetwork, Checkpoint, Config, Objective};
+use proxflow::config::{AnyNetwork, Checkpoint, Checkpointed, Config, Objective};
 use proxflow::plot::{self, Figure};
 use proxflow::train::Update;
 use proxflow::{Error, Trainer};
@@ -41,7 +41,7 @@ pub fn train(arguments: &Train) -> Outcome {
     }
 
     let (started, mut curve) = (Instant::now(), picture.map(|_| Curve::after(trainer.updates())));
-    let trained = run(config.of(&trainer), &mut trainer, checkpoint, &mut curve);
+    let trained = run(&config, &mut trainer, checkpoint, &mut curve);
     let saved = trained.and_then(|()| match config.save_model(&trainer, out) {
         Ok(()) => Ok(()),
         Err(cause) => Err(kept(cause.into(), &config.checkpoint(&trainer)?, trainer.updates(), checkpoint)),
@@ -74,33 +74,26 @@ fn run(
     path: Option<&Path>,
     curve: &mut Option<Curve>,
 ) -> Outcome {
-    let total = config.settings().updates;
+    let total = config.of(trainer).settings().updates;
     let (bar, mut losses) = (console::progress("updates", trainer.updates(), total), (0.0, 0));
-    // A state is known to be good only once the update after it has found a finite loss and gradient.
-    let mut good: Option<(Checkpoint, usize)> = None;
+    let mut training = Checkpointed::new(config, trainer, path);
     loop {
-        let (now, done) = (config.checkpoint(trainer)?, trainer.updates());
-        if interrupt::is_asked() && done < total {
+        if interrupt::is_asked()
+            && let (now, done) = training.present()?
+            && done < total
+        {
             return Err(kept(Failure::other("interrupted"), &now, done, path).and("go on with --resume"));
         }
-        let update = match (trainer.step(), &good) {
+        let update = match (training.step(), training.last_good()) {
             (Ok(Some(update)), _) => update,
             (Ok(None), _) => return Ok(()),
-            (
-                Err(cause @ (Error::NotFinite { .. } | Error::Fold { .. } | Error::BlowUp { .. })),
-                Some((state, done)),
-            ) => {
+            (Err(cause), Some((state, done))) if cause.is_divergence() => {
                 let failure = Failure::other(format!("training diverged: {cause}"));
                 return Err(kept(failure, state, *done, path).and("a lower learning rate or a shorter step may help"));
             }
             // The device may be gone, and the last checkpoint is the better for not being touched.
             (Err(cause), _) => return Err(cause.into()),
         };
-        // Counting from the update before means that no checkpoint holds weights that have yet to be tried.
-        if let Some(path) = path.filter(|_| done > 0 && done.is_multiple_of(config.checkpoint_every())) {
-            now.save(path)?;
-        }
-        good = Some((now, done));
         curve.iter_mut().for_each(|curve| curve.add(&update));
 
         losses = (losses.0 + update.loss, losses.1 + 1);

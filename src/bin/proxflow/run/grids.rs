@@ -6,10 +6,7 @@ use proxflow::io::GridWriter;
 use proxflow::{Frame, Grid};
 
 use super::Plan;
-use crate::failure::{Failure, Outcome};
-
-/// The default cells along each axis in one, two and three dimensions.
-const CELLS: [usize; 3] = [400, 160, 48];
+use crate::failure::Outcome;
 
 pub enum Grids<'a> {
     Open(Grid, GridWriter),
@@ -20,14 +17,12 @@ pub enum Grids<'a> {
 impl Plan<'_> {
     /// The grid of `--box`, or of the equation's box, or else one around `frames` if there are any.
     pub fn grid(&self, dim: usize, frames: &[Frame]) -> Outcome<Option<Grid>> {
-        let few = || Failure::usage(format!("a grid is for one to three dimensions, not {dim}"));
-        let cells = vec![self.options.cells.unwrap_or(*CELLS.get(dim - 1).ok_or_else(few)?); dim];
-        let bounds = match &self.options.bounds {
-            Some(bounds) => bounds.clone(),
-            None if frames.is_empty() && self.config.domain().is_none() => return Ok(None),
-            None => self.runner.extent(frames)?,
-        };
-        Ok(Some(Grid::new(bounds, &cells).map_err(|cause| Failure::about("--box and --cells", cause))?))
+        let (bounds, cells) = (self.options.bounds.as_ref(), self.options.cells);
+        // Above three dimensions there is no grid to wait for.
+        if dim <= 3 && bounds.is_none() && frames.is_empty() && self.config.domain().is_none() {
+            return Ok(None);
+        }
+        Ok(Some(self.runner.grid(dim, bounds, cells, frames)?))
     }
 }
 

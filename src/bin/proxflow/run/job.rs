@@ -4,16 +4,13 @@ use std::path::{Path, PathBuf};
 
 use proxflow::formula::Variables;
 use proxflow::run::{Run as Flow, Start, Verification};
-use proxflow::{Cloud, Error, Formula};
+use proxflow::{Error, Formula};
 
 use super::Plan;
 use super::recorder::Recorder;
-use crate::arguments::{RUNS, Run, Scheme};
+use crate::arguments::{RUNS, Run};
 use crate::failure::{Failure, Outcome};
 use crate::{console, interrupt};
-
-/// An estimated error above this is worth a warning.
-const LARGE: f64 = 0.05;
 
 /// What tells one run of a command from the others.
 #[derive(Clone)]
@@ -86,7 +83,9 @@ impl Plan<'_> {
         let observed = options.observe.iter().map(parse).collect::<Outcome<Vec<_>>>()?;
 
         let mut flow = self.runner.start(&start)?;
-        self.warn_of_coverage(job, &flow)?;
+        if let Some(model) = self.model {
+            flow.beyond(model)?.into_iter().for_each(|warning| job.warn(warning));
+        }
         let mut recorder = Recorder::new(self, job, cloud.dim())?;
         let wants_energy = job.report.is_some() || options.plot.is_some() || job.number.is_some();
         let mut ending = Ending { energy: f64::NAN, helped: 0, means: Vec::new(), error: None };
@@ -102,8 +101,9 @@ impl Plan<'_> {
         if let Some(last) = &last {
             recorder.add(last, true)?;
             flow.warnings()?.into_iter().for_each(|warning| job.warn(warning));
-            let mean =
-                |formula: &Formula| Ok(mean(&formula.bind(&start.params)?.values(last.cloud.positions()), &last.cloud));
+            let mean = |formula: &Formula| {
+                Ok(last.cloud.average(&formula.bind(&start.params)?.values(last.cloud.positions())))
+            };
             ending.means = observed.iter().map(mean).collect::<Outcome<_>>()?;
         }
         drop(flow);
@@ -137,7 +137,7 @@ impl Plan<'_> {
             let step = match (!interrupt::is_asked()).then(|| flow.step()) {
                 Some(Ok(step)) => step,
                 // The input is at fault, so there is nothing to keep, and an old output stays.
-                Some(Err(cause)) if number == 1 && (cause.is_bad_input() || is_formula(&cause)) => {
+                Some(Err(cause)) if number == 1 && (cause.is_bad_input() || cause.is_in_formula()) => {
                     return Err(at_the_start(cause));
                 }
                 stopped => {
@@ -157,39 +157,16 @@ impl Plan<'_> {
         }
         Ok(None)
     }
-
-    fn warn_of_coverage(&self, job: &Job, flow: &Flow) -> Outcome {
-        let Some(coverage) = &self.coverage else { return Ok(()) };
-        let (mut asked, is_midpoint) = (flow.problem().clone(), self.options.scheme == Scheme::Midpoint);
-        asked.dt = asked.dt * if is_midpoint { 0.5 } else { 1.0 };
-        let matters = |warning: &String| {
-            !warning.starts_with("the parameter t ") && (!self.is_scale_free || warning.starts_with("the parameter"))
-        };
-        for warning in coverage.warnings(&asked)?.into_iter().filter(matters) {
-            let why =
-                if is_midpoint && warning.contains("step dt") { " (midpoint asks it for half a step)" } else { "" };
-            job.warn(format!("{warning}{why}"));
-        }
-        Ok(())
-    }
-}
-
-/// Whether a formula, which an error names by its key, has no value.
-fn is_formula(cause: &Error) -> bool {
-    matches!(cause, Error::NotFinite { what, .. } if what.contains('`'))
 }
 
 /// A formula with no value on the start is the input's fault.
 fn at_the_start(cause: Error) -> Failure {
-    if is_formula(&cause) { Failure::usage(cause.to_string()) } else { cause.into() }
-}
-
-fn mean(values: &[f64], cloud: &Cloud) -> f64 {
-    values.iter().zip(cloud.weights()).map(|(value, weight)| value * weight).sum::<f64>() / cloud.mass()
+    if cause.is_in_formula() { Failure::usage(cause.to_string()) } else { cause.into() }
 }
 
 /// Says what `--verify` found, and returns the error.
-fn tell(job: &Job, start: &Start, Verification { error, step, particles, .. }: Verification, has_density: bool) -> f64 {
+fn tell(job: &Job, start: &Start, found: Verification, has_density: bool) -> f64 {
+    let Verification { error, step, particles, .. } = found;
     if job.number.is_none() {
         console::say(match has_density {
             true => {
@@ -198,13 +175,6 @@ fn tell(job: &Job, start: &Start, Verification { error, step, particles, .. }: V
             false => format!("estimated error of the last positions, over the radius: {error:.2e}"),
         });
     }
-    if error > LARGE {
-        let cure = if step > particles {
-            "a shorter --dt".into()
-        } else {
-            format!("more than {} particles", start.frame.cloud.len())
-        };
-        job.warn(format!("the estimated error of {error:.2} is large; try {cure}"));
-    }
+    found.warning(start.frame.cloud.len()).into_iter().for_each(|warning| job.warn(warning));
     error
 }

@@ -10,9 +10,9 @@ mod sweep;
 use std::path::Path;
 
 use proxflow::config::{AnyNetwork, Config};
+use proxflow::io::Model;
 use proxflow::run::{self, Options, Runner};
-use proxflow::train::Coverage;
-use proxflow::{Device, Learner, Operator, plot};
+use proxflow::{Device, Operator, plot};
 
 use crate::arguments::{Run, Scheme};
 use crate::failure::{Failure, Outcome};
@@ -24,22 +24,15 @@ struct Plan<'a> {
     config: &'a Config,
     options: &'a Run,
     runner: Runner<'a>,
-    /// The one dimension that the operator takes, if there is one.
-    dim: Option<usize>,
-    coverage: Option<Coverage>,
-    /// Whether only the parameters' ranges bear on the operator.
-    is_scale_free: bool,
+    model: Option<&'a Model<AnyNetwork>>,
 }
 
 pub fn evolve(path: &Path, options: &Run) -> Outcome {
     let (config, model) = Config::load_model(path)?;
     let (objective, stepping) = (config.objective(), stepping(&config, options)?);
-    let weights = model.operator.weights().into_iter().map(|weight| weight.to_device(&stepping.device)).collect();
-    let operator = model.operator.with_weights(weights);
-    let is_scale_free = matches!(operator, AnyNetwork::Multiscale(_));
-    let runner = Runner::new(&objective, &operator, stepping);
-    Plan { config: &config, options, runner, dim: config.dim(), coverage: Some(model.coverage), is_scale_free }
-        .run(path)
+    let model = model.to_device(&stepping.device);
+    let runner = Runner::new(&objective, &model.operator, stepping);
+    Plan { config: &config, options, runner, model: Some(&model) }.run(path)
 }
 
 pub fn solve(path: &Path, overrides: &[String], max_evals: Option<usize>, options: &Run) -> Outcome {
@@ -47,7 +40,7 @@ pub fn solve(path: &Path, overrides: &[String], max_evals: Option<usize>, option
     let (objective, solver) = (config.objective(), config.solver(max_evals));
     let stepping = stepping(&config, options)?.trusts(max_evals.is_some());
     let runner = Runner::new(&objective, &solver as &dyn Operator, stepping);
-    Plan { config: &config, options, runner, dim: None, coverage: None, is_scale_free: true }.run(path)
+    Plan { config: &config, options, runner, model: None }.run(path)
 }
 
 /// Opens the device too.
