@@ -1,12 +1,24 @@
 //! Operators: the things that take a step. Rollouts, the guard and the checks treat them all alike.
+//!
+//! All but one work in rounds: read how far the step is from minimising ℓ, correct it, and read again. A solver has a
+//! fixed rule for the correction, and a learner trains one on ℓ alone. What the step has to be decides which to take:
+//!
+//! | the step | learned | with no training |
+//! |---|---|---|
+//! | moves particles: a swarm, or a density that is read off them | [`Multiscale`] | [`Solver`] |
+//! | is a smooth map, which carries a density | [`Network`] | [`MapSolver`] |
+//! | moves a vector | [`VectorNetwork`] | [`Solver`] |
+//!
+//! The [`Transformer`] takes no rounds: it guesses the step in one pass, and never reads the energy.
 
-mod basis;
+mod carried;
 mod descent;
 mod layers;
-mod map_solver;
+mod legacy;
 mod multiscale;
 mod network;
 mod query;
+mod rounds;
 mod solver;
 mod storable;
 mod transformer;
@@ -14,7 +26,7 @@ mod vector;
 
 use burn::tensor::Tensor;
 
-pub use map_solver::MapSolver;
+pub use carried::MapSolver;
 pub use multiscale::{Multiscale, MultiscaleConfig};
 pub use network::{Network, NetworkConfig};
 pub(crate) use query::Verdict;

@@ -1,21 +1,17 @@
 //! The network for vectors.
 
 mod features;
-mod layers;
 mod search;
 
 use burn::tensor::Tensor;
 use serde::{Deserialize, Serialize};
 
 use super::layers::Weights;
+use super::rounds::{self, Mixer, Sizes};
 use super::{Learner, Operator, Proposal, Query};
-use crate::tensor::{TINY, with_gradient};
 use crate::{Random, Result, VectorBatch, limits};
-use layers::Layers;
-use search::Search;
-
-/// A fall in ℓ below this share of what the first round promised is not worth learning, and is weighted down.
-const ENOUGH: f64 = 1e-5;
+use features::{Features, POOLED};
+use search::Progress;
 
 /// The size and the inputs of a [`VectorNetwork`]. Each field has a method of the same name that sets it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -83,7 +79,7 @@ impl VectorNetworkConfig {
 pub struct VectorNetwork {
     config: VectorNetworkConfig,
     weights: Weights,
-    layers: Layers,
+    mixer: Mixer,
 }
 
 impl VectorNetwork {
@@ -93,9 +89,12 @@ impl VectorNetwork {
         limits::count("the number of rounds", config.rounds, limits::DEPTH)?;
         limits::count("the number of anchors and parameters", 1 + config.anchors.len() + config.params.len(), 256)?;
         crate::memory::check_weights(3 * config.width.pow(2))?;
-        let mut weights = Weights::default();
-        let layers = Layers::new(&config, &mut weights, &mut Random::keyed(seed, 3, 0));
-        Ok(Self { config, weights, layers })
+        let (mut weights, (inputs, fields)) = (Weights::default(), Features::counts(&config));
+        // Each field gets a factor and the logarithm of a gate.
+        let sizes =
+            Sizes { width: config.width, pooled: [POOLED, 2 * fields], local: [inputs, 2 * fields], local_gain: 1.4 };
+        let mixer = Mixer::new(sizes, &mut weights, &mut Random::keyed(seed, 3, 0));
+        Ok(Self { config, weights, mixer })
     }
 
     /// What it was made from.
@@ -106,13 +105,7 @@ impl VectorNetwork {
 
 impl Operator<VectorBatch> for VectorNetwork {
     fn propose(&self, query: &Query<VectorBatch>) -> Result<Proposal> {
-        let mut search = Search::new(self, query)?;
-        search.correct()?;
-        for _ in 1..self.config.rounds {
-            search.read()?;
-            search.correct()?;
-        }
-        Ok(Proposal::new(search.step))
+        Ok(Proposal::new(rounds::run(Progress::new(self, query)?, self.config.rounds)?.step))
     }
 }
 
@@ -127,18 +120,6 @@ impl Learner<VectorBatch> for VectorNetwork {
 
     /// The mean over the rounds of what each adds to ℓ, divided by how far ℓ then was above the least of any round.
     fn loss(&self, query: &Query<VectorBatch>) -> Result<Tensor<1>> {
-        let mut search = Search::new(self, query)?;
-        let (mut least, mut rounds) = (search.gain.clone(), Vec::new());
-        for _ in 0..self.config.rounds {
-            let (before, correction) = (search.gain.clone(), search.correct()?);
-            search.read()?;
-            let rise = with_gradient(search.gain.clone() - before.clone(), correction, search.residual.clone() * -2);
-            least = least.min_pair(search.gain.clone());
-            rounds.push((rise, before.max_pair(search.gain.clone())));
-        }
-        // The residual cannot set the scale, as it does for clouds: at a kink it stays large at the exact step.
-        let floor = least - search.promise * ENOUGH;
-        let add = |sum: Tensor<1>, (rise, level): (Tensor<1>, Tensor<1>)| sum + rise / (level - floor.clone() + TINY);
-        Ok(rounds.into_iter().fold(floor.zeros_like(), add) / self.config.rounds as f64)
+        rounds::loss(Progress::new(self, query)?, self.config.rounds)
     }
 }

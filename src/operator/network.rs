@@ -1,21 +1,14 @@
-//! The default network.
-
-mod density;
-mod features;
-mod fits;
-mod points;
-mod reader;
-mod trust;
+//! The network for clouds, which hands each step to one of two heads.
 
 use burn::tensor::{DType, Tensor};
 use serde::{Deserialize, Serialize};
 
+use super::carried::CarriedHead;
 use super::layers::Weights;
+use super::legacy::SwarmHead;
 use super::{Learner, Operator, Proposal, Query};
 use crate::objective::Displacement;
 use crate::{ParamBatch, Random, Result, limits};
-use density::DensityHead;
-use points::PointHead;
 
 /// The size and the inputs of a [`Network`]. Each field has a method of the same name that sets it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -53,23 +46,24 @@ impl NetworkConfig {
     }
 
     /// The named parameters as inputs of a layer, each `[B, 1, 1]`.
-    fn read_params(&self, params: &ParamBatch) -> Result<Vec<Tensor<3>>> {
+    pub(super) fn read_params(&self, params: &ParamBatch) -> Result<Vec<Tensor<3>>> {
         self.params.iter().map(|name| Ok(params.scalar(name)?.asinh().cast(DType::F32))).collect()
     }
 }
 
-/// The default operator on clouds, for any energy, particle count, weights and dimension.
+/// The learned operator for clouds that carry a density, for any energy, particle count, weights and dimension.
 ///
 /// It works in rounds. Each reads what is left of the step's optimality condition, and adds a correction that
 /// vanishes with it, so an equilibrium stays put whatever the weights. Its own cost is linear in the particles, and it
-/// starts as the operator that stands still. `docs/architecture.md` has the design, and `docs/densities.md` that for
-/// clouds that carry a density.
+/// starts as the operator that stands still. `docs/densities.md` has the design.
+///
+/// It steps clouds that carry none too, with weights of their own. [`Multiscale`](super::Multiscale) replaces it there.
 #[derive(Clone, Debug)]
 pub struct Network {
     config: NetworkConfig,
     weights: Weights,
-    points: PointHead,
-    density: DensityHead,
+    swarm: SwarmHead,
+    carried: CarriedHead,
 }
 
 impl Network {
@@ -81,9 +75,9 @@ impl Network {
         crate::memory::check_weights((3 * config.rounds + 1) * config.width.pow(2))?;
         limits::count("the number of centres", config.centres.max(1), limits::WIDTH)?;
         let (mut weights, mut random) = (Weights::default(), Random::keyed(seed, 3, 0));
-        let points = PointHead::new(&config, &mut weights, &mut random);
-        let density = DensityHead::new(&config, &mut weights, &mut random);
-        Ok(Self { config, weights, points, density })
+        let swarm = SwarmHead::new(&config, &mut weights, &mut random);
+        let carried = CarriedHead::new(&config, &mut weights, &mut random);
+        Ok(Self { config, weights, swarm, carried })
     }
 
     /// What it was made from.
@@ -96,9 +90,9 @@ impl Operator for Network {
     fn propose(&self, query: &Query) -> Result<Proposal> {
         let weights = self.weights.on(&query.problem.dt.device());
         if query.problem.state.log_density.is_some() {
-            return self.density.propose(&weights, query);
+            return self.carried.propose(&weights, query);
         }
-        let step = |query: &Query| self.points.step(&weights, query);
+        let step = |query: &Query| self.swarm.step(&weights, query);
         let own = Displacement::new(step(query)?);
         let tracers = query.carry_tracers(&own, step)?;
         Ok(Proposal::new(own).with_tracers(tracers))
@@ -118,8 +112,8 @@ impl Learner for Network {
     fn loss(&self, query: &Query) -> Result<Tensor<1>> {
         let weights = self.weights.on(&query.problem.dt.device());
         match query.problem.state.log_density {
-            Some(_) => self.density.loss(&weights, query),
-            None => self.points.loss(&weights, query),
+            Some(_) => self.carried.loss(&weights, query),
+            None => self.swarm.loss(&weights, query),
         }
     }
 }

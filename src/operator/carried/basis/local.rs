@@ -11,9 +11,10 @@ use super::{Basis, Field, chunks, identity};
 use crate::tensor::{download, upload};
 use crate::{Error, Random, Result};
 
-/// The first centres are this much wider spread than the cloud, to reach its tails.
+/// The first centres are this much wider spread than the cloud, to reach its tails. Wider leaves too few for the bulk.
 const SPREAD: f64 = 1.5;
-/// h² as a multiple of the squared distance to the nearest centres.
+/// h² as a multiple of the squared distance to the nearest centres. Wider functions give a smoother Jacobian, and
+/// are more nearly dependent.
 const OVERLAP: f64 = 12.0;
 
 pub(super) struct Local {

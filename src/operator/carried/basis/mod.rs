@@ -14,9 +14,11 @@ use crate::tensor::{TINY, download, indices, is_cpu, per_problem, transposed};
 use crate::{CloudBatch, Error, Result};
 use local::Local;
 
-/// A cloud gets no more than one centre for this many points with mass.
+/// A cloud gets no more than one centre for this many points with mass. More centres would fit the sample, and
+/// fewer miss the shape of the step.
 const POINTS_PER_CENTRE: usize = 6;
-/// A point counts as no rarer than this many e-folds below the mean log-density.
+/// A point counts as no rarer than this many e-folds below the mean log-density. It bounds how far weighting the
+/// tails up lets one outlier pull.
 const RAREST: f64 = 5.0;
 /// The numbers that are held for each problem at a time: few enough for the CPU's cache, and for a device's memory.
 const CPU_CHUNK: usize = 1 << 17;

@@ -4,9 +4,9 @@ use burn::tensor::{DType, Tensor};
 use nalgebra::DMatrix;
 
 use super::basis::{Basis, Equations, cholesky, identity};
-use super::{Operator, Proposal, Query, Solver};
 use crate::energy::Closure;
 use crate::objective::Displacement;
+use crate::operator::{Operator, Proposal, Query, Solver};
 use crate::tensor::{total, upload};
 use crate::{Error, Moreau, ParamBatch, ProblemBatch, Result, State, VectorBatch, limits};
 
@@ -16,7 +16,7 @@ const RIDGE: f64 = 1e-6;
 
 /// Fits a new map for each step by minimising ℓ over the cloud's points, as neural JKO methods do. It needs no training.
 ///
-/// The map is x + ∇ψ, where ψ is a quadratic plus local functions, as in [`Network`](super::Network). So it carries a
+/// The map is x + ∇ψ, where ψ is a quadratic plus local functions, as in [`Network`](crate::Network). So it carries a
 /// density and tracers. The search is that of [`Solver`], over the coefficients of ψ. Since ℓ is a mean over N points,
 /// its minimiser has a sampling error that grows with the number of functions and falls as N^(−1/2).
 #[derive(Clone, Copy, Debug)]
