@@ -13,6 +13,11 @@ macro_rules! examples {
 
 /// Each one's first line is a comment that says what it trains.
 const EXAMPLES: &[(&str, &str)] = examples![
+    "heat",
+    "double-well",
+    "keller-segel",
+    "kuramoto",
+    "aggregation-diffusion",
     "aggregation",
     "aggregation-linear",
     "porous",
