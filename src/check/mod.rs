@@ -6,9 +6,11 @@
 //! | you wrote | call |
 //! |---|---|
 //! | an [`Energy`](crate::Energy) | `energy` for clouds, `vector_energy` for vectors |
+//! | an equation with its box and its density | `flow` |
+//! | a [`Density`](crate::Density) | `density`, `diffusion` |
 //! | a [`ProximalObjective`](crate::ProximalObjective) | `objective` |
-//! | an [`Operator`](crate::Operator) | `operator`, `energy_decay` |
-//! | a [`Rollout`](crate::Rollout) | `rollout`, `energy_decay` |
+//! | an [`Operator`](crate::Operator) | `operator`, `energy_decay`, `diffusion` |
+//! | a [`Rollout`](crate::Rollout) | `rollout`, `energy_decay`, `diffusion` |
 //! | a [`DataGenerator`](crate::DataGenerator) | `data_generator`, `fixed_point` |
 //! | a [`StopRule`](crate::StopRule) | `stop_rule` |
 

@@ -147,3 +147,19 @@ fn starts_come_from_files_beside_the_configuration() {
     assert!(family.notes()[0].contains("b.csv: dropped the densities"));
     assert!(load(&["problem.dim=3"]).unwrap_err().to_string().contains("a.csv: has dimension 2"));
 }
+
+#[test]
+fn each_example_knows_its_density_in_the_way_that_it_was_written_for() {
+    use proxflow::ProximalObjective;
+    let start = |name: &str| {
+        let config = Config::load(format!("{}/examples/{name}.toml", env!("CARGO_MANIFEST_DIR")), &[]).unwrap();
+        let problem = config.family().unwrap().draw(&mut proxflow::Random::new(0)).unwrap();
+        (problem.state.log_density().is_some(), config.objective().reads_density().is_some())
+    };
+    for carried in ["porous", "porous-bumps", "gaussian", "fokker-planck", "paper/porous", "paper/fokker-planck"] {
+        assert_eq!(start(carried), (true, false), "{carried}");
+    }
+    for read in ["heat", "double-well", "keller-segel", "kuramoto", "aggregation-diffusion"] {
+        assert_eq!(start(read), (false, true), "{read}");
+    }
+}

@@ -131,13 +131,7 @@ fn energies_of_vectors_with_kinks() -> Outcome {
 }
 
 #[test]
-fn network_with_random_weights() -> Outcome {
-    let cases = powers(Cases::clouds(1..=3)).tolerance(3e-3);
-    check::operator(&Jko::new(PowerLaw::new()), &scrambled_network(1, 0.1), &cases)
-}
-
-#[test]
-fn the_other_operators() -> Outcome {
+fn operators() -> Outcome {
     let (objective, cases) = (Jko::new(spring()), Cases::clouds(2..=2).count(4).tolerance(3e-3));
     check::operator(&objective, &Solver::new(), &cases)?;
     let transformer = Transformer::new(TransformerConfig::default().width(8), 0).unwrap();

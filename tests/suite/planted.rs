@@ -16,7 +16,7 @@ use proxflow::{
 use crate::toys::{Gain, bowl, numbers, spring};
 
 #[track_caller]
-fn caught(law: Law, outcome: Result<(), Failure>) -> Failure {
+pub fn caught(law: Law, outcome: Result<(), Failure>) -> Failure {
     let failure = outcome.expect_err("the bug was missed");
     assert_eq!(failure.law, law, "{failure}");
     failure

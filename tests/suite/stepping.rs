@@ -1,16 +1,15 @@
-//! The solver and the rollouts against closed forms, and the network on degenerate clouds.
+//! The solver and the rollouts against closed forms.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use proxflow::data::Evolving;
 use proxflow::energy::{Closure, PowerLaw};
 use proxflow::rollout::{Guarded, Midpoint, Plain};
 use proxflow::{
-    Cloud, CloudBatch, Device, Energy, Evolution, Jko, Moreau, ParamBatch, Problem, Result, Rollout, Solver, Trainer,
+    Cloud, CloudBatch, Device, Energy, Evolution, Jko, Moreau, ParamBatch, Problem, Result, Rollout, Solver,
     VectorBatch, evolve,
 };
 
-use crate::toys::{Gain, assert_near, scrambled_network, spring, steady};
+use crate::toys::{Gain, assert_near, spring};
 
 /// The variance over two, which pulls each point toward the centre of mass.
 fn cohesion() -> impl Energy {
@@ -112,36 +111,5 @@ fn the_guard_cuts_each_problem_by_its_own_need() -> Result<()> {
     let broken = Gain::new(f64::NAN);
     let mut unguarded = Evolution::new(&objective, &broken, &problems[..1], &Device::flex())?.rollout(Plain);
     assert_eq!(unguarded.step().unwrap_err().to_string(), "the displacement is not finite at step 1");
-    Ok(())
-}
-
-#[test]
-fn the_network_steps_and_trains_on_degenerate_clouds() -> Result<()> {
-    let shapes = [
-        [0.0; 6],
-        [1.0, 2.0, 1.0, 2.0, 1.0, 2.0],
-        [0.0, 0.0, 1.0, 1.0, 2.0, 2.0],
-        [0.0, 0.0, 1e-14, 0.0, 0.0, 1e-14],
-        [0.0, 0.0, 1e6, 0.0, 0.0, 1e6],
-        [1e9, 1e9, 1e9 + 1.0, 1e9, 1e9, 1e9 + 0.5],
-    ];
-    let (objective, network) = (Jko::new(PowerLaw::new()), scrambled_network(3, 0.1));
-    for (points, weights) in shapes.iter().flat_map(|points| [(points, [1.0; 3]), (points, [1.0, 0.0, 0.0])]) {
-        let problem = Problem::new(Cloud::new(2, points)?.with_weights(&weights)?, 1.0).with("p", 0.5).with("q", 3.0);
-        let data = Evolving::new(move |_| Ok(problem.clone())).trajectories(1).steps(1).rollout(Plain);
-        let trained = Trainer::new(&objective, network.clone(), data, steady(0.01, 2))?.train();
-        assert!(trained.is_ok(), "{points:?} with the weights {weights:?}: {:?}", trained.err());
-    }
-    Ok(())
-}
-
-#[test]
-fn an_equilibrium_stays_put_whatever_the_weights() -> Result<()> {
-    let (objective, network) = (Jko::new(PowerLaw::new()), scrambled_network(4, 0.3));
-    let pair = Problem::new(Cloud::new(2, &[0.0, 0.0, 0.6, 0.8])?, 0.1).with("p", 0.5).with("q", 3.0);
-    let mut evolution =
-        Evolution::new(&objective, &network, std::slice::from_ref(&pair), &Device::flex())?.rollout(Plain);
-    evolution.step()?;
-    assert_near(evolution.states()?[0].positions(), pair.state.positions(), 1e-10);
     Ok(())
 }

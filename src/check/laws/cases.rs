@@ -10,7 +10,7 @@ use proptest::collection::vec;
 use proptest::strategy::{BoxedStrategy, Strategy};
 
 use super::failure::{Failure, Law, Verdict, search};
-use super::{clouds, clouds_with_density, vectors};
+use super::{clouds, clouds_with_density, smooth_clouds, vectors};
 use crate::{CloudBatch, Params, Problem, ProblemBatch, Random, Result, State, VectorBatch};
 
 /// A range is tried at this many evenly spaced values, after its start.
@@ -41,6 +41,13 @@ impl Cases {
     /// [`clouds_with_density`] of 2 to 6 points, in the dimensions `dims`.
     pub fn densities(dims: RangeInclusive<usize>) -> Self {
         Self::new(clouds_with_density(dims, 2..=6))
+    }
+
+    /// [`smooth_clouds`] in the dimensions `dims`, for a density that is read off the particles.
+    ///
+    /// They take longer than the others, so the count is 4. The tolerance is 10⁻³.
+    pub fn smooth(dims: RangeInclusive<usize>) -> Self {
+        Self::new(smooth_clouds(dims)).count(4).tolerance(1e-3)
     }
 }
 

@@ -14,6 +14,7 @@ pub enum Law {
     /// A problem's answer does not depend on the other problems of its batch.
     Independence,
     /// The force is minus the slope of the energy, by finite differences. At a kink, any subgradient will do.
+    /// For a density, the same holds of its pull-back and log ρ.
     Gradient,
     /// The first variation is the slope of the energy as mass is added at a point, by finite differences.
     FirstVariation,
@@ -37,6 +38,14 @@ pub enum Law {
     Resumption,
     /// The parameters, Δt and the masses stay the same along each trajectory of a dataset.
     Trajectories,
+    /// Steps keep the weights, and a density that is read off the particles integrates to their sum.
+    Mass,
+    /// Particles and tracers stay in the box.
+    Confinement,
+    /// The Gibbs state exp(−V) of a diffusion in the potential V stays where it is, and comes to rest.
+    Equilibrium,
+    /// The distance from a known solution falls with more particles, and with shorter steps.
+    Convergence,
 }
 
 /// A broken [`Law`]. It prints alike with `{}` and `{:?}`, so `unwrap` and `?` both show it in a test.
@@ -79,10 +88,21 @@ pub(super) fn search<T: Debug>(
     let mut runner = TestRunner::new(config);
     let outcome = runner.run(cases, |case| test(&case).map_err(|cause| TestCaseError::fail(cause.to_string())));
     outcome.map_err(|error| match error {
-        TestError::Fail(reason, case) => Failure { law, reason: reason.to_string(), case: format!("{case:?}") },
+        TestError::Fail(reason, case) => {
+            Failure { law, reason: reason.to_string(), case: abridged(format!("{case:?}")) }
+        }
         // The runner prints why each draw was rejected.
         TestError::Abort(_) => {
             Failure { law, reason: format!("too few cases could be drawn\n{runner}"), case: "none".into() }
         }
     })
+}
+
+/// `text` with its middle left out, if it would fill the screen.
+fn abridged(text: String) -> String {
+    const KEPT: usize = 1000;
+    if text.len() <= 2 * KEPT {
+        return text;
+    }
+    format!("{} … {}", &text[..text.floor_char_boundary(KEPT)], &text[text.floor_char_boundary(text.len() - KEPT)..])
 }

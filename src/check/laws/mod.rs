@@ -12,7 +12,9 @@ macro_rules! require {
 
 mod cases;
 mod data;
+mod densities;
 mod derivatives;
+mod diffusions;
 mod energies;
 mod failure;
 mod lemma;
@@ -24,10 +26,12 @@ mod strategies;
 
 pub use cases::Cases;
 pub use data::data_generator;
+pub use densities::{density, flow};
+pub use diffusions::diffusion;
 pub use energies::{energy, objective, vector_energy};
 pub use failure::{Failure, Law};
 pub use lemma::fixed_point;
 pub use schemes::{operator, rollout};
 pub use steps::energy_decay;
 pub use stop::stop_rule;
-pub use strategies::{clouds, clouds_with_density, vectors};
+pub use strategies::{clouds, clouds_with_density, smooth_clouds, vectors};

@@ -2,10 +2,12 @@
 
 use std::ops::RangeInclusive;
 
+use proptest::arbitrary::any;
 use proptest::collection::vec;
 use proptest::strategy::{BoxedStrategy, Just, Strategy};
 
-use crate::{Cloud, limits};
+use crate::data::starts::from_density;
+use crate::{Bounds, Cloud, Random, limits};
 
 /// Points are kept this far apart, where a singular kernel is smooth enough for finite differences.
 const GAP: f64 = 0.095;
@@ -49,6 +51,24 @@ pub fn clouds_with_density(dims: RangeInclusive<usize>, lens: RangeInclusive<usi
             .ok()
     };
     (vec(particle, lens), dims, -1..=2).prop_filter_map("too few points lie 0.1 apart", build).boxed()
+}
+
+/// Well-spread particles of two bumps on a floor in [−2, 2]ᵈ, with unequal weights and a mass from 0.5 to 2.
+///
+/// There are 128 on a line, 256 in the plane and 512 in space. The dimension is in `dims`, and at most 3.
+pub fn smooth_clouds(dims: RangeInclusive<usize>) -> BoxedStrategy<Cloud> {
+    let build = |(dim, seed): (usize, u64)| {
+        let mut random = Random::new(seed);
+        let centres: Vec<f64> = (0..2 * dim).map(|_| random.uniform(-1.5, 1.5)).collect();
+        let bump = |x: &[f64], centre: &[f64]| (-x.iter().zip(centre).map(|(x, c)| (x - c).powi(2)).sum::<f64>()).exp();
+        let value = |x: &[f64]| 0.02 + centres.chunks(dim).map(|centre| bump(x, centre)).sum::<f64>();
+        let bounds = Bounds::new(&vec![[-2.0, 2.0]; dim]).ok()?;
+        let cloud = from_density(|all| all.chunks(dim).map(value).collect(), &bounds, 64 << dim, &mut random).ok()?;
+        let weights: Vec<f64> = cloud.points().map(|x| 4.0 + x[0]).collect();
+        cloud.without_density().with_weights(&weights).ok()?.with_mass(random.uniform(0.5, 2.0)).ok()
+    };
+    refusal("dimensions", &dims, 3)
+        .unwrap_or_else(|| (dims, any::<u64>().no_shrink()).prop_filter_map("no particles were placed", build).boxed())
 }
 
 /// Vectors in [−2, 2]ᵈ, for d in `dims`.

@@ -30,7 +30,7 @@ fn solve_follows_the_closed_form_and_reports_it() {
     let exact = |step: usize| 4f64.powf(0.5f64.powi(step as i32));
     frames.iter().for_each(|frame| assert_near(distance(frame), exact(frame.step), 1e-5));
 
-    let report: serde_json::Value = serde_json::from_slice(&desk.read("run.json")).unwrap();
+    let report = desk.report("run.json");
     let energy = |r: f64| (r.powi(3) / 3.0 - r * r / 2.0) / 4.0;
     assert_near(report["start_energy"].as_f64().unwrap(), energy(4.0), 1e-5);
     for step in 0..5 {

@@ -1,5 +1,6 @@
 //! The built program, driven as a user would, at toy size.
 
+mod equations;
 mod fixtures;
 mod flows;
 #[cfg(target_os = "linux")]
@@ -7,6 +8,7 @@ mod memory;
 mod refusals;
 #[cfg(unix)]
 mod signals;
+mod stalls;
 mod training;
 
 use std::fs;
@@ -64,6 +66,10 @@ impl Desk {
 
     fn frames(&self, name: &str) -> Vec<Frame> {
         proxflow::io::read_trajectory(self.path(name)).unwrap()
+    }
+
+    fn report(&self, name: &str) -> serde_json::Value {
+        serde_json::from_slice(&self.read(name)).unwrap()
     }
 
     fn names(&self) -> Vec<String> {
