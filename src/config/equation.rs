@@ -1,6 +1,7 @@
 //! The `[problem]` table.
 
 use std::collections::BTreeMap;
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -11,7 +12,7 @@ use super::section::{POSITIVE, Section};
 use super::space::{Method, Space};
 use crate::energy::{Entropy, Formulas, Kl, PorousMedium, PowerLaw, TIME};
 use crate::objective::Determinant;
-use crate::{Energy, Error, Jko, Params, Random, Result, limits};
+use crate::{CloudBatch, Energy, Error, Jko, ParamBatch, Params, Random, Result, Tensor, limits};
 
 /// The energy, the space and the step.
 #[derive(Clone, Debug)]
@@ -22,6 +23,31 @@ pub(super) struct Equation {
     pub dt_range: Range,
     pub space: Space,
     determinant: Determinant,
+    pub added: Option<Added>,
+}
+
+/// A term of the energy that no key can state.
+#[derive(Clone)]
+pub(super) struct Added(pub Arc<AssertUnwindSafe<Box<dyn Energy>>>);
+
+impl std::fmt::Debug for Added {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        out.write_str(&self.0.name())
+    }
+}
+
+impl Energy for Added {
+    fn value(&self, cloud: &CloudBatch, params: &ParamBatch) -> Result<Tensor<1>> {
+        self.0.value(cloud, params)
+    }
+
+    fn name(&self) -> String {
+        self.0.name()
+    }
+
+    fn reads_time(&self) -> bool {
+        self.0.reads_time()
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -75,7 +101,7 @@ impl Equation {
         let space = Space::read(section, dim, has_density, is_set_up_to_carry)?;
         let is_carried = space.density == Some(Method::Carried);
         let determinant = if is_carried { section.or("determinant", Determinant::Exact)? } else { Determinant::Exact };
-        Ok(Self { flow, dim, dt, dt_range, space, determinant })
+        Ok(Self { flow, dim, dt, dt_range, space, determinant, added: None })
     }
 
     pub fn objective(&self) -> Objective {
@@ -87,6 +113,7 @@ impl Equation {
             Flow::FokkerPlanck => Arc::new(Kl::mixture()),
             Flow::Formula { energy, .. } => Arc::new(energy.clone()),
         };
+        let energy = self.added.iter().fold(energy, |energy, added| Arc::new(energy.plus(added.clone())));
         self.space.place(Jko::new(energy).determinant(self.determinant))
     }
 
@@ -131,7 +158,8 @@ impl Equation {
             Flow::Formula { energy, params } => {
                 let drawn =
                     params.iter().fold(Params::new(), |all, (name, range)| all.with(name, range.uniform(random)));
-                if energy.reads_time() { drawn.with(TIME, random.uniform(0.0, 100.0 * self.dt)) } else { drawn }
+                let reads_time = energy.reads_time() || self.added.as_ref().is_some_and(Added::reads_time);
+                if reads_time { drawn.with(TIME, random.uniform(0.0, 100.0 * self.dt)) } else { drawn }
             }
             _ => Params::new(),
         }

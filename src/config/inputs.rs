@@ -68,6 +68,9 @@ impl Equation {
             notes.extend((moved > 0).then(|| format!("spread {moved} coincident particles over the room around them")));
             return Ok(cloud);
         }
+        if self.space.is_fitted() {
+            return Ok(cloud.without_density());
+        }
         match (self.carries_density(), cloud.log_density().is_some()) {
             (true, false) => {
                 notes.push("no densities are given, so they are estimated by fitting a Gaussian mixture".into());

@@ -31,6 +31,7 @@ mod starts;
 mod target;
 mod training;
 
+use std::panic::AssertUnwindSafe;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -45,7 +46,7 @@ pub use target::Target;
 use crate::data::Evolving;
 use crate::io::{nearest, read_text};
 use crate::{Domain, Energy, Error, Jko, Operator, Result, Settings, Trainer};
-use equation::Equation;
+use equation::{Added, Equation};
 use network::Design;
 use origin::Origin;
 use section::Section;
@@ -133,6 +134,15 @@ impl Config {
     /// The energy and the geometry.
     pub fn objective(&self) -> Objective {
         self.equation.objective()
+    }
+
+    /// The same configuration with `energy` added to that of its keys, in place of any that was added before.
+    ///
+    /// No file can hold such a term, so its models open with [`load_model_plus`](Self::load_model_plus).
+    #[must_use]
+    pub fn plus(mut self, energy: impl Energy + 'static) -> Self {
+        self.equation.added = Some(Added(Arc::new(AssertUnwindSafe(Box::new(energy)))));
+        Self { carried: None, ..self }
     }
 
     /// The problems of training. This reads the files of starts, if there are any.

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::{AnyNetwork, Config, Objective};
 use crate::io::{CONFIGURATION, Draft, MODEL, Model, Record, digest};
-use crate::{ProximalObjective, Result, Trainer};
+use crate::{Energy, ProximalObjective, Result, Trainer};
 
 /// The key of the digests of the files of starts. A checkpoint need not have it.
 const FILES: &str = "files";
@@ -28,8 +28,17 @@ impl Config {
 
     /// Reads a model or a checkpoint that holds a configuration, and returns both.
     pub fn load_model(path: impl AsRef<Path>) -> Result<(Self, Model<AnyNetwork>)> {
-        let record = Record::read(path.as_ref())?;
-        let config = Self::stored_in(&record)?;
+        Self::load_model_as(path.as_ref(), |config| config)
+    }
+
+    /// The same for a model that was trained with an `energy` [added](Self::plus).
+    pub fn load_model_plus(path: impl AsRef<Path>, energy: impl Energy + 'static) -> Result<(Self, Model<AnyNetwork>)> {
+        Self::load_model_as(path.as_ref(), |config| config.plus(energy))
+    }
+
+    fn load_model_as(path: &Path, complete: impl FnOnce(Self) -> Self) -> Result<(Self, Model<AnyNetwork>)> {
+        let record = Record::read(path)?;
+        let config = complete(Self::stored_in(&record)?);
         let model = Model::from_record(&record, &config.objective().energy().name())?;
         Ok((config, model))
     }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::section::Section;
-use crate::density::Kernels;
+use crate::density::{Fitted, Kernels};
 use crate::{Boundary, Bounds, Domain, Energy, Jko, Result};
 
 /// The highest dimension in which neighbours tell the density.
@@ -14,6 +14,7 @@ pub(super) struct Space {
     /// `None` for a flow that needs no density.
     pub density: Option<Method>,
     kernels: Kernels,
+    fitted: Fitted,
     pub domain: Option<Domain>,
 }
 
@@ -22,6 +23,7 @@ pub(super) struct Space {
 pub(super) enum Method {
     Carried,
     Kernels,
+    Fitted,
 }
 
 impl Space {
@@ -33,13 +35,17 @@ impl Space {
         is_set_up_to_carry: bool,
     ) -> Result<Self> {
         let domain = domain(section, dim)?;
-        let suits_kernels = dim.is_some_and(|dim| dim <= KERNELS_UP_TO) && !is_set_up_to_carry;
-        let default = if suits_kernels || domain.is_some() { Method::Kernels } else { Method::Carried };
+        let default = match dim.filter(|_| !is_set_up_to_carry) {
+            _ if domain.is_some() => Method::Kernels,
+            Some(..=KERNELS_UP_TO) => Method::Kernels,
+            Some(_) => Method::Fitted,
+            None => Method::Carried,
+        };
         let density = has_density.then(|| section.or("density", default)).transpose()?;
-        let mut kernels = Kernels::new();
+        let (mut kernels, mut fitted) = (Kernels::new(), Fitted::new());
         match density {
-            Some(Method::Carried) if domain.is_some() => {
-                return Err(section.refuse("density", "cannot be \"carried\" in a box; use \"kernels\""));
+            Some(Method::Carried | Method::Fitted) if domain.is_some() => {
+                return Err(section.refuse("density", "must be \"kernels\" in a box"));
             }
             Some(Method::Kernels) if dim.is_some_and(|dim| dim > KERNELS_UP_TO) => {
                 return Err(section.refuse("dim", "must be at most 3 for a density by kernels, which a box needs"));
@@ -47,17 +53,23 @@ impl Space {
             Some(Method::Kernels) => {
                 kernels = section.optional("neighbours")?.into_iter().fold(kernels, Kernels::neighbours)
             }
+            Some(Method::Fitted) => fitted = section.optional("parts")?.into_iter().fold(fitted, Fitted::parts),
             _ => {}
         }
-        Ok(Self { density, kernels, domain })
+        Ok(Self { density, kernels, fitted, domain })
     }
 
     pub fn kernels(&self) -> Option<Kernels> {
         (self.density == Some(Method::Kernels)).then_some(self.kernels)
     }
 
+    pub fn is_fitted(&self) -> bool {
+        self.density == Some(Method::Fitted)
+    }
+
     /// `step` with this density and domain.
     pub fn place<E: Energy>(&self, step: Jko<E>) -> Jko<E> {
+        let step = if self.is_fitted() { step.density(self.fitted) } else { step };
         self.domain.iter().cloned().fold(self.kernels().into_iter().fold(step, Jko::density), Jko::within)
     }
 }

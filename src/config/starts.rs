@@ -44,7 +44,11 @@ impl Starts {
     /// The paths of files are relative to `folder`.
     pub fn read(section: &mut Section, equation: &Equation, folder: &Path) -> Result<Self> {
         // A diffusion's stiffness grows with its particles, so training needs about as many as a run.
-        let particles = if equation.reads_density() { 512 << equation.training_dim().min(3) } else { 128 };
+        let particles = match equation.training_dim() {
+            dim if equation.space.is_fitted() => 512.max(32 * dim),
+            dim if equation.reads_density() => [1024, 2048, 2048][dim.min(3) - 1],
+            _ => 128,
+        };
         let particles = section.checked("particles", particles, COUNT)?;
         let is_general = equation.carries_density() || equation.suits_multiscale();
         let default = if is_general { Kind::Mixture } else { Kind::RectanglesAndTriangles };

@@ -4,15 +4,18 @@
 //! |---|---|---|
 //! | [`Carried`] | given at the start, and pushed forward by each step's Jacobian | smooth, nearly affine flows |
 //! | [`Kernels`] | read off each particle's neighbours | anything in one to three dimensions |
+//! | [`Fitted`] | read off a model that is refitted as the particles move | smooth flows in four dimensions and more |
 //!
 //! [`Jko::density`](crate::Jko::density) makes the choice. Where ρ is read, E depends on the positions alone, so
 //! [`Solver`](crate::Solver) and [`Multiscale`](crate::Multiscale) step a diffusion as they step a swarm.
 
+mod fitted;
 pub(crate) mod kernels;
 
 use std::any::Any;
 use std::fmt::Debug;
 
+pub use fitted::Fitted;
 pub use kernels::Kernels;
 
 use crate::{Cloud, Domain, Error, Result};
@@ -39,6 +42,20 @@ pub trait Density: Debug + Send + Sync {
     fn is_carried(&self) -> bool {
         false
     }
+
+    /// Whether ρ is a model that is fitted to the particles. No by default.
+    ///
+    /// Then E is an estimate, so forces alone judge a step, and `before` is always the reading from where the step began.
+    fn is_fitted(&self) -> bool {
+        false
+    }
+
+    /// For a fitted density, the reading that the next step begins with. `reading` is the one that the last began with.
+    ///
+    /// Here the model may change its form, which it must not within a step.
+    fn adapt(&self, cloud: &Cloud, reading: &dyn Reading) -> Result<Box<dyn Reading>> {
+        self.read(cloud, None, Some(reading))
+    }
 }
 
 /// ρ as a [`Density`] found it for one cloud.
@@ -46,11 +63,16 @@ pub trait Reading: Any + Send + Sync {
     /// log ρ at each particle.
     fn log_density(&self) -> &[f64];
 
-    /// The gradient of Σ `factors`ᵢ · log ρᵢ in the positions, laid out as they are.
+    /// The gradient of Σ `factors`ᵢ · log ρᵢ in the positions, laid out as they are. A fit is held fixed in it.
     fn pull_back(&self, factors: &[f64]) -> Vec<f64>;
 
     /// ρ at any `points`, whose coordinates come one point after another.
     fn at(&self, points: &[f64]) -> Vec<f64>;
+
+    /// ∇log ρ at any `points`, laid out as they are. A fitted density needs it to move tracers.
+    fn slopes(&self, _points: &[f64]) -> Option<Vec<f64>> {
+        None
+    }
 
     /// For each particle, the distance over which its ρ is averaged. A search takes the step's stiffness from these.
     fn lengths(&self) -> Option<&[f64]> {

@@ -203,16 +203,17 @@ impl<E: Energy> ProximalObjective for Jko<E> {
         Ok(CloudBatch { positions, log_density, ..cloud.clone() })
     }
 
-    fn settle(&self, cloud: &CloudBatch, params: &ParamBatch) -> Result<()> {
-        self.situated.settle(cloud, params)
+    fn settle(&self, landed: &ProblemBatch<CloudBatch>) -> Result<()> {
+        self.situated.settle(landed)
     }
 
     fn describe(&self, cloud: &CloudBatch, points: Option<&CloudBatch>) -> Result<CloudBatch> {
         let log_density = match points {
             _ if self.situated.density.is_none() => return Ok(points.unwrap_or(cloud).clone()),
-            None => log_density(&self.situated.readings(&cloud.aside())?, cloud),
+            None => log_density(&self.situated.readings(&self.situated.aside(cloud))?, cloud),
             Some(points) => {
-                let values = self.each_reading(&cloud.aside(), points, |_, reading, points| reading.at(points))?;
+                let values =
+                    self.each_reading(&self.situated.aside(cloud), points, |_, reading, points| reading.at(points))?;
                 upload_like(
                     values.concat().iter().map(|rho| rho.max(f64::MIN_POSITIVE).ln()).collect(),
                     &points.weights,
@@ -222,15 +223,30 @@ impl<E: Energy> ProximalObjective for Jko<E> {
         Ok(CloudBatch { log_density: Some(log_density), ..points.unwrap_or(cloud).clone() })
     }
 
-    fn carry(&self, cloud: &CloudBatch, step: &Displacement, tracers: &CloudBatch) -> Result<Option<Displacement>> {
+    fn carry(
+        &self,
+        problem: &ProblemBatch<CloudBatch>,
+        step: &Displacement,
+        tracers: &CloudBatch,
+    ) -> Result<Option<Displacement>> {
         if self.situated.density.is_none() {
             return Ok(None);
         }
-        let (vectors, [_, len, dim]) = (download(step.vectors.clone())?, cloud.positions.dims());
+        let cloud = &problem.state;
+        let (vectors, [batch, len, dim]) = (download(step.vectors.clone())?, cloud.positions.dims());
+        if self.situated.is_fitted() {
+            let (points, mut moves) = (download(tracers.positions())?, Vec::new());
+            for (at, (step, points)) in vectors.chunks(len * dim).zip(points.chunks(points.len() / batch)).enumerate() {
+                let row = problem.row(at)?;
+                moves.extend(self.situated.carry(&row.state, &row.params, step, points)?);
+            }
+            return Ok(Some(Displacement::new(upload_like(moves, &tracers.positions))));
+        }
         let read = |at: usize, reading: &dyn Reading, points: &[f64]| {
             reading.interpolate(&vectors[at * len * dim..][..len * dim], points)
         };
-        let moves: Option<Vec<_>> = self.each_reading(&cloud.aside(), tracers, read)?.into_iter().collect();
+        let moves: Option<Vec<_>> =
+            self.each_reading(&self.situated.aside(cloud), tracers, read)?.into_iter().collect();
         Ok(moves.map(|moves| Displacement::new(upload_like(moves.concat(), &tracers.positions))))
     }
 }

@@ -4,6 +4,7 @@
 
 mod determinant;
 mod displacement;
+mod fitted;
 mod jko;
 mod moreau;
 mod pointers;
@@ -96,8 +97,10 @@ pub trait ProximalObjective: Send + Sync {
         Ok(state.clone())
     }
 
-    /// Called where each step has landed, to adapt what is held fixed within a step. E must stay as it is.
-    fn settle(&self, _state: &Self::State, _params: &ParamBatch) -> Result<()> {
+    /// Called where each step has landed, to adapt what is held fixed within a step.
+    ///
+    /// E and the force must stay as they are, unless the density [is fitted](Density::is_fitted).
+    fn settle(&self, _landed: &ProblemBatch<Self::State>) -> Result<()> {
         Ok(())
     }
 
@@ -106,10 +109,10 @@ pub trait ProximalObjective: Send + Sync {
         Ok(points.unwrap_or(state).clone())
     }
 
-    /// The step of `tracers` that follows from the `step` of `state`. With `None`, the default, the operator gives it.
+    /// The step of `tracers` that follows from the `step` of `problem`. With `None`, the default, the operator gives it.
     fn carry(
         &self,
-        _state: &Self::State,
+        _problem: &ProblemBatch<Self::State>,
         _step: &Displacement,
         _tracers: &Self::State,
     ) -> Result<Option<Displacement>> {
@@ -132,7 +135,7 @@ pub struct Evaluation {
     pub first_variation: Option<Tensor<3>>,
     /// (∂E/∂log ρᵢ)/wᵢ, which is the pressure over ρ, `[B, N, 1]`, for clouds that carry a density.
     pub(crate) pressure: Option<Tensor<3>>,
-    /// One for each problem whose density is read off the neighbours, and otherwise empty.
+    /// One for each problem whose density is read off the particles, and otherwise empty.
     pub(crate) media: Vec<Arc<Medium>>,
 }
 
@@ -141,8 +144,11 @@ pub struct Evaluation {
 pub(crate) struct Medium {
     /// P′(ρ), for the pressure P = ρU′ − U.
     pub diffusivities: Vec<f64>,
-    /// The smoothing length.
+    /// The smoothing length, if the density has one.
     pub lengths: Vec<f64>,
+    pub is_fitted: bool,
+    /// For a fit, about how much of log ρ it misses.
+    pub missed: f64,
 }
 
 impl Medium {
@@ -155,6 +161,11 @@ impl Evaluation {
     /// An evaluation with no first variation.
     pub fn new(energy: Tensor<1>, force: Tensor<3>) -> Self {
         Self { energy, force, first_variation: None, pressure: None, media: Vec::new() }
+    }
+
+    /// Whether E is an estimate, so that only the force can be relied on.
+    pub(crate) fn is_estimate(&self) -> bool {
+        self.media.first().is_some_and(|medium| medium.is_fitted)
     }
 
     /// Problem `at`'s part.

@@ -65,16 +65,21 @@ macro_rules! objective_behind {
                 (**self).admit(state)
             }
 
-            fn settle(&self, state: &P::State, params: &ParamBatch) -> Result<()> {
-                (**self).settle(state, params)
+            fn settle(&self, landed: &ProblemBatch<P::State>) -> Result<()> {
+                (**self).settle(landed)
             }
 
             fn describe(&self, state: &P::State, points: Option<&P::State>) -> Result<P::State> {
                 (**self).describe(state, points)
             }
 
-            fn carry(&self, state: &P::State, step: &Displacement, tracers: &P::State) -> Result<Option<Displacement>> {
-                (**self).carry(state, step, tracers)
+            fn carry(
+                &self,
+                problem: &ProblemBatch<P::State>,
+                step: &Displacement,
+                tracers: &P::State,
+            ) -> Result<Option<Displacement>> {
+                (**self).carry(problem, step, tracers)
             }
         }
     )*};

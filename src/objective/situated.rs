@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
+use super::fitted::Balance;
 use super::{Evaluation, Medium, energy_of};
 use crate::density::{Density, Reading};
 use crate::state::Setting;
 use crate::tensor::{download, gradients, leaf, upload_like, with_gradient};
-use crate::{Cloud, CloudBatch, Domain, Energy, Error, ParamBatch, Result};
+use crate::{Cloud, CloudBatch, Domain, Energy, Error, ParamBatch, ProblemBatch, Result, State};
 
 /// Forces are gradients divided by weights, so a weight of zero is read as this.
 pub(super) const LEAST_WEIGHT: f64 = 1e-30;
@@ -30,7 +31,8 @@ pub(super) struct Situated<E> {
 
 /// What one problem's trajectory remembers from one evaluation to the next.
 #[derive(Default)]
-struct Trail {
+pub(super) struct Trail {
+    /// The last reading, or for a fitted density the one that the step began with.
     reading: Option<Arc<dyn Reading>>,
     resolution: Option<f64>,
     /// Added to E, so that a change of the resolution makes no jump in it.
@@ -38,12 +40,30 @@ struct Trail {
     /// d log P / d log ρ at each particle, for the pressure P.
     exponents: Option<Arc<[f64]>>,
     steps: usize,
+    pub balance: Balance,
+}
+
+impl Trail {
+    /// The exponent, if it is the same at all particles.
+    pub fn power(&self) -> Option<f64> {
+        let all = self.exponents.as_deref()?;
+        all.iter().all(|exponent| (exponent / all[0] - 1.0).abs() < 1e-3).then_some(all[0])
+    }
 }
 
 impl<E: Energy> Situated<E> {
     /// The same box and density around another energy.
     pub fn around<F>(&self, energy: F) -> Situated<F> {
         Situated { energy, domain: self.domain.clone(), density: self.density.clone() }
+    }
+
+    pub fn is_fitted(&self) -> bool {
+        self.density.as_ref().is_some_and(|density| density.is_fitted())
+    }
+
+    /// `cloud`, to be read without a trace. Kernels forget their tree, so that no timed step is spared its work.
+    pub fn aside(&self, cloud: &CloudBatch) -> CloudBatch {
+        if self.is_fitted() { cloud.clone() } else { cloud.aside() }
     }
 
     /// `cloud` as the energy is to see it.
@@ -64,7 +84,9 @@ impl<E: Energy> Situated<E> {
                 let why = format!("gives {} values for {len} particles", reading.log_density().len());
                 return Err(Error::invalid(format!("the density {:?}", density.0), why));
             }
-            trail(cloud, at, |trail| trail.reading = Some(reading.clone()));
+            if before.is_none() || !density.is_fitted() {
+                trail(cloud, at, |trail| trail.reading = Some(reading.clone()));
+            }
             Ok(reading)
         };
         positions.chunks(len * dim).zip(weights.chunks(len)).enumerate().map(read).collect()
@@ -78,12 +100,13 @@ impl<E: Energy> Situated<E> {
         let log_density = log_density(&readings, &cloud);
         let (energy, by_position, by_density) = self.slopes(&cloud, &readings, log_density.clone(), params)?;
 
-        let is_known = (0..shape[0]).all(|at| trail(&cloud, at, |trail| trail.exponents.is_some()));
-        if !is_known {
-            let nudge = if cloud.positions.dtype() == burn::tensor::DType::F64 { 1e-5 } else { 1e-2 };
-            let denser = self.slopes(&cloud, &readings, log_density + nudge, params)?.2;
-            for (at, (plain, denser)) in by_density.chunks(shape[1]).zip(denser.chunks(shape[1])).enumerate() {
-                let exponents = exponents(plain, denser, nudge, readings[at].log_density())?;
+        // A fit's force has the exponents in it, so there they must be right.
+        let is_known =
+            |trail: &mut Trail| if self.is_fitted() { trail.power().is_some() } else { trail.exponents.is_some() };
+        if !(0..shape[0]).all(|at| trail(&cloud, at, is_known)) {
+            for (at, exponents) in
+                self.exponents(&cloud, &readings, log_density, &by_density, params)?.into_iter().enumerate()
+            {
                 trail(&cloud, at, |trail| trail.exponents = Some(exponents));
             }
         }
@@ -91,23 +114,50 @@ impl<E: Energy> Situated<E> {
         let (weights, mut force, mut media) = (download(cloud.weights())?, download(by_position)?, Vec::new());
         for (at, (reading, force)) in readings.iter().zip(force.chunks_mut(shape[1] * shape[2])).enumerate() {
             let [weights, factors] = [&weights, &by_density].map(|all| &all[at * shape[1]..][..shape[1]]);
-            let through = reading.pull_back(factors);
+            let exponents = trail(&cloud, at, |trail| trail.exponents.clone()).unwrap_or_default();
+            let pressures: Vec<f64> =
+                factors.iter().zip(exponents.iter()).map(|(factor, exponent)| factor * exponent).collect();
+            let through = reading.pull_back(if self.is_fitted() { &pressures } else { factors });
             let points = force.chunks_exact_mut(shape[2]).zip(through.chunks_exact(shape[2]));
             for ((force, through), weight) in points.zip(weights) {
                 force.iter_mut().zip(through).for_each(|(force, through)| *force = (*force + through) / -weight);
             }
-            let exponents = trail(&cloud, at, |trail| trail.exponents.clone()).unwrap_or_default();
-            let terms = factors.iter().zip(weights).zip(exponents.iter());
-            let diffusivities = terms.map(|((factor, weight), exponent)| (factor / weight).abs() * exponent).collect();
-            media
-                .extend(reading.lengths().map(|lengths| Arc::new(Medium { diffusivities, lengths: lengths.to_vec() })));
+            trail(&cloud, at, |trail| {
+                force.iter_mut().zip(&trail.balance.force).for_each(|(force, more)| *force += more)
+            });
+            let diffusivities =
+                pressures.iter().zip(weights).map(|(pressure, weight)| (pressure / weight).abs()).collect();
+            let (lengths, missed) =
+                (reading.lengths().map(<[f64]>::to_vec), trail(&cloud, at, |trail| trail.balance.missed));
+            media.push(Arc::new(Medium {
+                diffusivities,
+                lengths: lengths.unwrap_or_default(),
+                is_fitted: self.is_fitted(),
+                missed,
+            }));
         }
         let force = upload_like(force, &cloud.positions);
         Ok(Evaluation { media, ..Evaluation::new(energy, force) })
     }
 
+    /// d log P / d log ρ for each problem, from `by_density` and the same at a higher density.
+    pub(super) fn exponents(
+        &self,
+        cloud: &CloudBatch,
+        readings: &[Arc<dyn Reading>],
+        log_density: Tensor<3>,
+        by_density: &[f64],
+        params: &ParamBatch,
+    ) -> Result<Vec<Arc<[f64]>>> {
+        let nudge = if cloud.positions.dtype() == burn::tensor::DType::F64 { 1e-5 } else { 1e-2 };
+        let (len, logs) = (cloud.positions.dims()[1], download(log_density.clone())?);
+        let denser = self.slopes(cloud, readings, log_density + nudge, params)?.2;
+        let rows = by_density.chunks(len).zip(denser.chunks(len)).zip(logs.chunks(len));
+        rows.map(|((plain, denser), logs)| exponents(plain, denser, nudge, logs)).collect()
+    }
+
     /// E, its gradient in the positions at fixed ρ, and that in log ρ.
-    fn slopes(
+    pub(super) fn slopes(
         &self,
         cloud: &CloudBatch,
         readings: &[Arc<dyn Reading>],
@@ -120,7 +170,9 @@ impl<E: Energy> Situated<E> {
                 (trail.resolution, trail.offset)
             })
         };
-        let (resolutions, offsets): (Vec<_>, Vec<_>) = readings.iter().enumerate().map(resolve).unzip();
+        let (mut resolutions, mut offsets): (Vec<_>, Vec<_>) = readings.iter().enumerate().map(resolve).unzip();
+        resolutions.resize(cloud.positions.dims()[0], None);
+        offsets.resize(resolutions.len(), 0.0);
         let leaves = [leaf(cloud.positions()), leaf(log_density)];
         let probe = CloudBatch {
             positions: leaves[0].clone(),
@@ -136,7 +188,8 @@ impl<E: Energy> Situated<E> {
     }
 
     /// Lets what was held fixed within a step catch up with `cloud`, where the step has landed.
-    pub fn settle(&self, cloud: &CloudBatch, params: &ParamBatch) -> Result<()> {
+    pub fn settle(&self, problem: &ProblemBatch<CloudBatch>) -> Result<()> {
+        let (cloud, params) = (&problem.state, &problem.params);
         let due = |at: usize| {
             trail(cloud, at, |trail| {
                 trail.steps += 1;
@@ -151,6 +204,13 @@ impl<E: Energy> Situated<E> {
             due.iter().for_each(|&(at, wanted)| trail(cloud, at, |trail| trail.resolution = Some(wanted)));
             let after = download(self.evaluate(cloud, params)?.energy)?;
             due.iter().for_each(|&(at, _)| trail(cloud, at, |trail| trail.offset += before[at] - after[at]));
+        }
+        let Some(density) = self.density.as_ref().filter(|density| density.is_fitted()) else { return Ok(()) };
+        for (at, one) in cloud.unstack()?.iter().enumerate() {
+            let Some(before) = trail(cloud, at, |trail| trail.reading.clone()) else { continue };
+            let (reading, row) = (Arc::<dyn Reading>::from(density.adapt(one, &*before)?), problem.row(at)?);
+            let balance = self.balance(&row.state, &row.params, &*reading)?;
+            trail(cloud, at, |trail| (trail.reading, trail.balance) = (Some(reading), balance));
         }
         Ok(())
     }
@@ -180,7 +240,7 @@ pub(super) fn log_density(readings: &[Arc<dyn Reading>], cloud: &CloudBatch) -> 
     upload_like(values, &cloud.weights)
 }
 
-fn trail<T>(cloud: &CloudBatch, at: usize, work: impl FnOnce(&mut Trail) -> T) -> T {
+pub(super) fn trail<T>(cloud: &CloudBatch, at: usize, work: impl FnOnce(&mut Trail) -> T) -> T {
     cloud.setting.memory.with(at, work)
 }
 

@@ -22,6 +22,8 @@ pub struct Query<'a, S: State = CloudBatch> {
     pub previous: Option<Displacement>,
     /// The step before that one.
     pub(crate) earlier: Option<Displacement>,
+    /// The correction that the search of the step before left unmade.
+    pub(crate) owed: Option<Displacement>,
     /// Whether the start is only the centre of the objective, so that standing still need not be compared with.
     pub(crate) is_virtual: bool,
     evaluation: OnceLock<Evaluation>,
@@ -36,6 +38,7 @@ impl<'a, S: State> Query<'a, S> {
             tracers: None,
             previous: None,
             earlier: None,
+            owed: None,
             is_virtual: false,
             evaluation: OnceLock::new(),
         }
@@ -76,6 +79,7 @@ impl<'a, S: State> Query<'a, S> {
             tracers: self.tracers.as_ref().map(|tracers| tracers.row(at)).transpose()?,
             previous: row(&self.previous),
             earlier: row(&self.earlier),
+            owed: row(&self.owed),
             evaluation: self.evaluation.get().map_or_else(OnceLock::new, |known| known.row(at).into()),
             ..*self
         })
@@ -111,9 +115,19 @@ impl<'a, S: State> Query<'a, S> {
             tracers: self.tracers.as_ref().zip(taken.tracers.as_ref()).map(moved).transpose()?,
             earlier: self.previous.clone(),
             previous: Some(step),
+            owed: taken.owed.clone(),
             evaluation: taken.landing.clone().map_or_else(OnceLock::new, OnceLock::from),
             ..Self::new(objective, self.problem.with_state(state))
         })
+    }
+
+    /// This query, where a step has landed, once the objective has [settled](ProximalObjective::settle) there.
+    pub(crate) fn settled(mut self) -> Result<Self> {
+        self.objective.settle(&self.problem)?;
+        if self.evaluation.get().is_some_and(Evaluation::is_estimate) {
+            self.evaluation = OnceLock::new();
+        }
+        Ok(self)
     }
 
     /// The tracers' step, for an operator that moves points and has found the step `own`.
@@ -125,7 +139,7 @@ impl<'a, S: State> Query<'a, S> {
         step: impl Fn(&Self) -> Result<Tensor<3>>,
     ) -> Result<Option<Displacement>> {
         let Some(tracers) = &self.tracers else { return Ok(None) };
-        if let Some(read) = self.objective.carry(&self.problem.state, own, tracers)? {
+        if let Some(read) = self.objective.carry(&self.problem, own, tracers)? {
             return Ok(Some(read));
         }
         let aboard = Self::new(self.objective, self.problem.with_state(self.problem.state.carrying(tracers)?));
@@ -148,6 +162,8 @@ pub struct Proposal {
     pub fractions: Option<Vec<f64>>,
     /// One for each problem, if whoever made the step has judged it, and otherwise empty.
     pub(crate) verdicts: Vec<Verdict>,
+    /// The correction that one more round of a search would have tried.
+    pub(crate) owed: Option<Displacement>,
 }
 
 /// How good one problem's step is, and what it took.
@@ -169,7 +185,7 @@ pub(crate) struct Verdict {
 impl Proposal {
     /// A step with no tracers.
     pub fn new(displacement: Displacement) -> Self {
-        Self { displacement, tracers: None, landing: None, fractions: None, verdicts: Vec::new() }
+        Self { displacement, tracers: None, landing: None, fractions: None, verdicts: Vec::new(), owed: None }
     }
 
     /// The same step with that of the tracers.
@@ -188,6 +204,7 @@ impl Proposal {
             landing: None,
             fractions: self.fractions.clone(),
             verdicts: self.verdicts.clone(),
+            owed: None,
         }
     }
 
@@ -200,6 +217,7 @@ impl Proposal {
             landing: each().map(|row| row.landing).collect::<Option<_>>().map(Evaluation::joined),
             fractions: each().map(|row| row.fractions).collect::<Option<Vec<_>>>().map(|all| all.concat()),
             verdicts: each().flat_map(|row| row.verdicts).collect(),
+            owed: each().map(|row| row.owed).collect::<Option<_>>().map(Displacement::joined),
         }
     }
 }

@@ -73,6 +73,8 @@ pub struct StepReport {
     pub is_at_rest: bool,
     /// The evaluations of the energy that its searches made, or 0 for an operator that does not count them.
     pub evals: usize,
+    /// For a fitted density, about how much of log ρ the fit is known to miss, in the root mean square.
+    pub missed: f64,
 }
 
 impl<'a, S: State> Evolution<'a, S> {
@@ -112,7 +114,7 @@ impl<'a, S: State> Evolution<'a, S> {
         let (objective, state) = (self.query.objective, &self.query.problem.state);
         state.carrying(&tracers)?;
         let tracers = objective.admit(&tracers)?;
-        match objective.carry(state, &Displacement::new(state.coordinates().zeros_like()), &tracers)? {
+        match objective.carry(&self.query.problem, &Displacement::new(state.coordinates().zeros_like()), &tracers)? {
             Some(_) => self.passengers = Some(tracers),
             None => self.query.tracers = Some(tracers),
         }
@@ -177,17 +179,17 @@ impl<'a, S: State> Evolution<'a, S> {
                 is_wrong: verdict.misfit > WRONG,
                 is_at_rest: verdict.is_at_rest,
                 evals: verdict.evals,
+                missed: landing.media.get(at).map_or(0.0, |medium| medium.missed),
             }
         };
         let reports = (0..problem.len()).map(report).collect();
 
-        let carried = |tracers: &S| match objective.carry(&problem.state, &step, tracers)? {
+        let carried = |tracers: &S| match objective.carry(problem, &step, tracers)? {
             Some(theirs) => objective.advance(tracers, &theirs),
             None => Err(Error::invalid("this objective", "has stopped carrying tracers")),
         };
         let passengers = self.passengers.as_ref().map(carried).transpose()?;
-        let next = query.after(&Proposal { landing: Some(landing), ..proposal })?;
-        objective.settle(&next.problem.state, &next.problem.params)?;
+        let next = query.after(&Proposal { landing: Some(landing), ..proposal })?.settled()?;
         (self.query, self.passengers, self.steps) = (next, passengers, number);
         Ok(reports)
     }

@@ -83,8 +83,7 @@ impl<R> Refined<R> {
         let mut first = query.shortened(0.5);
         (first.previous, first.earlier) = (None, None);
         let early = self.cover(operator, &first, depth + 1)?;
-        let second = first.after(&early)?;
-        query.objective.settle(&second.problem.state, &second.problem.params)?;
+        let second = first.after(&early)?.settled()?;
         let late = self.cover(operator, &second.later(1.0), depth + 1)?;
         let ([a, b], fraction) =
             ([&early, &late].map(verdict), |half: &Proposal| half.fractions.iter().flatten().sum::<f64>());
@@ -95,6 +94,7 @@ impl<R> Refined<R> {
             displacement: early.displacement.detached().then(late.displacement.detached()),
             tracers: early.tracers.zip(late.tracers).map(|(early, late)| early.then(late)),
             landing: late.landing,
+            owed: None,
         })
     }
 
@@ -116,7 +116,11 @@ impl<R> Refined<R> {
         if !gain.is_finite() {
             return Ok(Err("the energy is not finite".into()));
         }
-        if gain > 0.0 {
+        if before.is_estimate() {
+            if !found.is_at_rest && !slopes_fall(query, step, landing)? {
+                return Ok(Err("the step goes against the force".into()));
+            }
+        } else if gain > 0.0 {
             let [was, is] = [before, landing].map(|at| download(at.energy.clone()));
             let (was, is) = (was?[0], is?[0]);
             let is_rounding = gain <= 2.0 * dt * ROUNDING * (was.abs() + pressure(query, before)?);

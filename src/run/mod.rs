@@ -110,6 +110,10 @@ impl<'a> Runner<'a> {
         &self.options
     }
 
+    fn is_fitted(&self) -> bool {
+        self.objective.reads_density().is_some_and(crate::Density::is_fitted)
+    }
+
     /// A run at step 0.
     pub fn start(&self, start: &Start) -> Result<Run<'a>> {
         let (Self { objective, operator, options }, Frame { cloud, tracers, time, .. }) = (self, &start.frame);
@@ -191,7 +195,8 @@ impl Run<'_> {
     /// E as it is now, found apart from the steps so that it does none of their timed work. At step 0 it is reported.
     pub fn energy(&mut self) -> Result<f64> {
         let ProblemBatch { state, params, .. } = self.evolution.problem();
-        let energy = download(energy_of(self.runner.objective.energy(), &state.aside(), params)?)?[0];
+        let state = if self.runner.is_fitted() { state.clone() } else { state.aside() };
+        let energy = download(energy_of(self.runner.objective.energy(), &state, params)?)?[0];
         if self.steps() == 0 {
             self.report.start_energy = energy;
         }
@@ -206,7 +211,7 @@ impl Run<'_> {
     /// One sentence for each sign that the run so far is less accurate than it looks.
     pub fn warnings(&self) -> Result<Vec<String>> {
         let mut warnings = self.health.warnings(self.runner.options.trusts);
-        if self.runner.objective.reads_density().is_some() {
+        if self.runner.objective.reads_density().is_some() && !self.runner.is_fitted() {
             warnings.extend(health::too_few(&self.evolution.states()?[0], self.runner.objective.domain()));
         }
         Ok(warnings)

@@ -35,6 +35,8 @@ pub(super) struct Landscape<'a, S: State> {
     /// The root of the mass times the mean squared distance from the centre.
     pub radius: f64,
     walls: Option<&'a Domain>,
+    /// The points from left to right, if they are equal parts of a density on a line, and otherwise empty.
+    order: Vec<usize>,
 }
 
 /// The inner product of displacements.
@@ -90,7 +92,12 @@ impl<'a, S: State> Landscape<'a, S> {
         let masses = download(state.masses())?.into_iter().flat_map(|mass| std::iter::repeat_n(mass, dim)).collect();
         let (metric, dt) = (Metric { dim, masses }, download(query.problem.dt.clone())?[0]);
         let walls = query.objective.domain().filter(|domain| !domain.is_periodic());
-        Ok(Self { query, radius: metric.length(&metric.centred(&coordinates)), coordinates, metric, dt, walls })
+        let is_line =
+            dim == 1 && query.objective.reads_density().is_some() && crate::density::kernels::tune("SORT", 1.0) > 0.0;
+        let is_even = || metric.masses.iter().all(|&mass| mass == metric.masses[0]);
+        let mut order: Vec<usize> = (0..if is_line && is_even() { coordinates.len() } else { 0 }).collect();
+        order.sort_by(|&a, &b| coordinates[a].total_cmp(&coordinates[b]));
+        Ok(Self { query, radius: metric.length(&metric.centred(&coordinates)), coordinates, metric, dt, walls, order })
     }
 
     pub fn tensor(&self, field: Vec<f64>) -> Tensor<3> {
@@ -111,6 +118,12 @@ impl<'a, S: State> Landscape<'a, S> {
     pub fn at(&self, mut step: Vec<f64>, model: Option<&Model<S>>) -> Result<Option<Point>> {
         for ((moved, x), [low, high]) in step.iter_mut().zip(&self.coordinates).zip(self.ends()) {
             *moved = moved.max(low - x).min(high - x);
+        }
+        // Equal points that have passed each other swap places, which leaves E as it is and shortens the step.
+        let mut places: Vec<f64> = self.order.iter().map(|&at| self.coordinates[at] + step[at]).collect();
+        if !places.is_sorted() {
+            places.sort_by(f64::total_cmp);
+            self.order.iter().zip(places).for_each(|(&at, place)| step[at] = place - self.coordinates[at]);
         }
         let (objective, problem) = (model.map_or(self.query.objective, |model| model.objective), &self.query.problem);
         let displacement = Displacement::new(self.tensor(step.clone()));
@@ -135,8 +148,12 @@ impl<'a, S: State> Landscape<'a, S> {
         (point.cost + point.energy + self.metric.dot(&point.residual, &point.residual)).is_finite()
     }
 
-    /// ℓ at `to` less ℓ at `from`.
+    /// ℓ at `to` less ℓ at `from`. Where E is an estimate, the slopes at the two ends tell it.
     pub fn rise(&self, from: &Point, to: &Point) -> f64 {
+        if to.landing.is_estimate() {
+            let way = difference(&to.step, &from.step);
+            return -self.metric.dot(&from.residual, &way) - self.metric.dot(&to.residual, &way);
+        }
         to.cost - from.cost + 2.0 * self.dt * (to.energy - from.energy)
     }
 

@@ -35,6 +35,9 @@ pub(super) struct Search<'a, S: State> {
     floor: f64,
     evals: usize,
     is_stalled: bool,
+    /// Whether the density is read off the particles.
+    is_diffusion: bool,
+    pub owed: Option<Vec<f64>>,
 }
 
 /// A point with its residual after the division by the stiffness.
@@ -69,6 +72,8 @@ impl<'a, S: State> Search<'a, S> {
             floor: 0.0,
             evals: 0,
             is_stalled: false,
+            is_diffusion: false,
+            owed: None,
         }
     }
 
@@ -145,6 +150,9 @@ impl<'a, S: State> Search<'a, S> {
         let steady: Vec<f64> = previous.iter().map(|x| x * factor * (outputs[PAST[0]] / 4.0).exp()).collect();
         let mut direction = steady.clone();
         add(&mut direction, tune("TURN", 0.0) + outputs[PAST[1]], &change);
+        if let Some(owed) = read(&query.owed)? {
+            add(&mut direction, tune("OWED", 0.0), &owed);
+        }
         let derivatives = vec![(PAST[0], steady.iter().map(|x| x / 4.0).collect()), (PAST[1], change)];
         Ok(Some(Trial { direction, features, derivatives }))
     }
@@ -160,11 +168,15 @@ impl<'a, S: State> Search<'a, S> {
         if let Some(medium) = point.landing.media.first() {
             let domain = query.objective.domain();
             domain.inspect(|domain| domain.confine(&mut positions));
-            self.scales = Scales::of_diffusion(metric, &positions, medium, *dt, domain);
+            self.is_diffusion = true;
+            if !medium.lengths.is_empty() {
+                self.scales = Scales::of_diffusion(metric, &positions, medium, *dt, domain);
+            }
             let pressure: f64 = medium.diffusivities.iter().zip(metric.weights()).map(|(p, w)| p * w).sum();
             self.floor += (tune("REST", 0.1) * dt * pressure / radius).min(0.01 * radius);
             energy += pressure;
-        } else if self.steering.gains.is_some() {
+        }
+        if matches!(self.scales, Scales::Even) && self.steering.gains.is_some() {
             self.scales = Scales::of_points(metric, &positions);
         }
         self.noise = 2.0 * NOISE * dt * energy;
@@ -358,7 +370,7 @@ impl<'a, S: State> Search<'a, S> {
         self.situation.progress = to.size / from.size;
         if curvature > 0.0 {
             self.scale = curvature / metric.dot(&fall, &difference(&from.correction, &to.correction));
-            self.secants.push(moved, fall, curvature, SECANTS[usize::from(self.is_diffusion())]);
+            self.secants.push(moved, fall, curvature, SECANTS[usize::from(self.is_diffusion)]);
         } else {
             // ℓ bends down here, so go further. With no energy at all, the scale would be 1.
             self.secants.forget();
@@ -366,9 +378,13 @@ impl<'a, S: State> Search<'a, S> {
         }
     }
 
-    fn finish(&self, best: Scaled) -> Result<(Point, Verdict)> {
+    fn finish(&mut self, best: Scaled) -> Result<(Point, Verdict)> {
+        self.owed = matches!(self.scales, Scales::Grids(_)).then(|| best.correction.clone());
+        if tune("LOG", 0.0) > 0.0 {
+            eprintln!();
+        }
         let (verdict, left) = (self.verdict(&best), self.budget().saturating_sub(self.evals));
-        match self.is_diffusion() || !self.landscape.metric.masses.contains(&0.0) {
+        match self.is_diffusion || !self.landscape.metric.masses.contains(&0.0) {
             true => Ok((best.point, verdict)),
             false => {
                 Ok((massless::settle(&self.landscape, best.point, self.tolerance(), (left / 2).min(200))?, verdict))
@@ -377,8 +393,7 @@ impl<'a, S: State> Search<'a, S> {
     }
 
     fn verdict(&self, at: &Scaled) -> Verdict {
-        let (length, floor) =
-            (self.length(&at.point), if self.is_diffusion() { self.floor } else { 20.0 * self.floor });
+        let (length, floor) = (self.length(&at.point), if self.is_diffusion { self.floor } else { 20.0 * self.floor });
         Verdict {
             misfit: at.size / (length + floor + f64::MIN_POSITIVE),
             is_at_rest: length <= floor && at.size <= floor,
@@ -391,32 +406,32 @@ impl<'a, S: State> Search<'a, S> {
     fn scaled(&self, point: Point) -> Scaled {
         let (correction, products) = self.scales.apply(&self.landscape.metric, &point.residual, [1.0; PARTS]);
         let square = products.iter().sum::<f64>();
+        let plain = self.landscape.metric.length(&correction);
+        if tune("LOG", 0.0) > 0.0 {
+            eprint!("{:.3}/{:.3} ", square.sqrt() / self.length(&point), plain / self.length(&point));
+        }
         Scaled {
             point,
             correction,
-            size: square.sqrt(),
+            size: if tune("PLAIN", 0.0) > 0.0 { plain } else { square.sqrt() },
             shares: products.map(|part| part / (square + f64::MIN_POSITIVE)),
         }
     }
 
     /// The residual that may be left at `point`. The particles of a density never stop settling among themselves.
     fn enough(&self, point: &Point, tolerance: f64) -> f64 {
-        tolerance * (self.length(point) + if self.is_diffusion() { self.floor } else { 0.0 })
+        tolerance * (self.length(point) + if self.is_diffusion { self.floor } else { 0.0 })
     }
 
     fn length(&self, point: &Point) -> f64 {
         self.landscape.metric.length(&point.step)
     }
 
-    fn is_diffusion(&self) -> bool {
-        matches!(self.scales, Scales::Grids(_))
-    }
-
     fn tolerance(&self) -> f64 {
-        if self.is_diffusion() { self.limits.diffusion_tolerance } else { self.limits.tolerance }
+        if self.is_diffusion { self.limits.diffusion_tolerance } else { self.limits.tolerance }
     }
 
     fn budget(&self) -> usize {
-        if self.is_diffusion() { self.limits.diffusion_evals } else { self.limits.evals }
+        if self.is_diffusion { self.limits.diffusion_evals } else { self.limits.evals }
     }
 }

@@ -1,0 +1,145 @@
+//! The parts together, as a reading of one cloud.
+
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+
+use super::part::{Moments, Part, Shape};
+use super::sample::Sample;
+use crate::density::Reading;
+use crate::{Error, Result};
+
+/// The points of one task, whose matrices then stay in the processor's cache.
+const BLOCK: usize = 256;
+/// A part with fewer points than this is dropped, and the others take them over.
+pub(super) const FEWEST: f64 = 4.0;
+
+pub(super) struct Fit {
+    pub sample: Sample,
+    pub parts: Vec<Part>,
+    /// Each part's share of each particle, with a row for each part.
+    pub shares: DMatrix<f64>,
+    log_density: Vec<f64>,
+    slopes: Vec<f64>,
+}
+
+impl Fit {
+    /// A step of expectation-maximisation: parts of these `shapes` fit their `shares`, and share the points out anew.
+    pub fn new(sample: Sample, shares: &DMatrix<f64>, shapes: Vec<Shape>) -> Result<Self> {
+        let gather = |(at, shape): (usize, Shape)| {
+            let own = sample.part(shares.row(at).iter());
+            (own.count() >= FEWEST).then(|| (Moments::of(&own), own, shape))
+        };
+        let all: Vec<_> = shapes.into_par_iter().enumerate().filter_map(gather).collect();
+        let (dim, count) = (sample.points.nrows(), sample.count());
+        let pooled =
+            all.iter().fold(DMatrix::zeros(dim, dim), |sum, (own, ..)| sum + &own.covariance * (own.count / count));
+        let parts: Option<Vec<_>> =
+            all.into_par_iter().map(|(moments, own, shape)| Part::new(&own, moments, &pooled, shape)).collect();
+        let flat = || Error::Unresolved { cause: format!("the particles no longer span their {dim} dimensions") };
+        let parts = parts.filter(|parts| !parts.is_empty()).ok_or_else(flat)?;
+
+        let mut fit = Self { sample, parts, shares: DMatrix::zeros(0, 0), log_density: Vec::new(), slopes: Vec::new() };
+        let mut shares = Vec::new();
+        for (log_density, own, slopes) in fit.blocks(fit.sample.points.as_slice(), |points| fit.read(points)) {
+            fit.log_density.extend(log_density);
+            fit.slopes.extend(slopes.as_slice());
+            shares.extend(own.as_slice());
+        }
+        fit.shares = DMatrix::from_vec(fit.parts.len(), fit.log_density.len(), shares);
+        Ok(fit)
+    }
+
+    /// The fit of the same particles in new places. Each keeps its shares, so a part moves with its particles.
+    pub fn follow(&self, sample: Sample) -> Result<Self> {
+        Self::new(sample, &self.shares, self.parts.iter().map(|part| part.shape.clone()).collect())
+    }
+
+    /// The same with each part [reshaped](Part::reshaped).
+    pub fn reshaped(&self) -> Result<Self> {
+        let shapes = self.parts.par_iter().enumerate().map(|(at, part)| part.reshaped(&self.own(at))).collect();
+        Self::new(self.sample.clone(), &self.shares, shapes)
+    }
+
+    pub fn own(&self, part: usize) -> Sample {
+        self.sample.part(self.shares.row(part).iter())
+    }
+
+    pub fn shares_at(&self, points: &DMatrix<f64>) -> DMatrix<f64> {
+        let shares = self.blocks(points.as_slice(), |points| self.read(points).1.as_slice().to_vec());
+        DMatrix::from_vec(self.parts.len(), points.ncols(), shares.concat())
+    }
+
+    /// Σ nᵢ log ρᵢ.
+    pub fn likelihood(&self) -> f64 {
+        self.log_density.iter().zip(&self.sample.counts).map(|(log, count)| log * count).sum()
+    }
+
+    /// log ρ, the parts' shares and ∇log ρ.
+    fn read(&self, points: &DMatrix<f64>) -> (Vec<f64>, DMatrix<f64>, DMatrix<f64>) {
+        let (logs, slopes): (Vec<_>, Vec<_>) = self.parts.iter().map(|part| part.at(points)).unzip();
+        let mut shares = DMatrix::from_fn(logs.len(), points.ncols(), |part, at| logs[part][at]);
+        let normalise = |terms: &mut [f64]| {
+            let top = terms.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+            // Most terms are negligible, and the exponential is most of the cost.
+            terms.iter_mut().for_each(|term| *term = if *term - top < -30.0 { 0.0 } else { (*term - top).exp() });
+            let total: f64 = terms.iter().sum();
+            terms.iter_mut().for_each(|term| *term /= total);
+            top + (total * self.sample.unit).ln()
+        };
+        let log_density = shares.as_mut_slice().chunks_exact_mut(logs.len()).map(normalise).collect();
+        let slopes = self.blend(&shares, slopes);
+        (log_density, shares, slopes)
+    }
+
+    /// The sum by `shares` of a gradient in each part's coordinates.
+    fn blend(&self, shares: &DMatrix<f64>, fields: impl IntoIterator<Item = DMatrix<f64>>) -> DMatrix<f64> {
+        let dim = self.sample.points.nrows();
+        let mut sum = DMatrix::zeros(dim, shares.ncols());
+        for ((part, mut field), shares) in self.parts.iter().zip(fields).zip(shares.row_iter()) {
+            let columns = field.as_mut_slice().chunks_exact_mut(dim).zip(shares.iter());
+            columns.for_each(|(column, share)| column.iter_mut().for_each(|x| *x *= share));
+            sum.gemm(1.0, &part.whitening.transpose(), &field, 1.0);
+        }
+        sum
+    }
+
+    fn blocks<T: Send>(&self, points: &[f64], work: impl Fn(&DMatrix<f64>) -> T + Sync) -> Vec<T> {
+        let dim = self.sample.points.nrows();
+        let matrix =
+            |block: &[f64]| DMatrix::from_column_slice(dim, block.len() / dim, &block[..block.len() / dim * dim]);
+        points.par_chunks(BLOCK * dim).map(|block| work(&matrix(block))).collect()
+    }
+}
+
+impl Reading for Fit {
+    fn log_density(&self) -> &[f64] {
+        &self.log_density
+    }
+
+    fn pull_back(&self, factors: &[f64]) -> Vec<f64> {
+        let slopes = self.slopes.chunks_exact(self.sample.points.nrows()).zip(factors);
+        slopes.flat_map(|(slope, factor)| slope.iter().map(move |x| x * factor)).collect()
+    }
+
+    fn at(&self, points: &[f64]) -> Vec<f64> {
+        self.blocks(points, |points| self.read(points).0).into_iter().flatten().map(f64::exp).collect()
+    }
+
+    fn slopes(&self, points: &[f64]) -> Option<Vec<f64>> {
+        Some(self.blocks(points, |points| self.read(points).2.as_slice().to_vec()).concat())
+    }
+
+    fn interpolate(&self, vectors: &[f64], points: &[f64]) -> Option<Vec<f64>> {
+        let vectors = DMatrix::from_column_slice(self.sample.points.nrows(), self.log_density.len(), vectors);
+        let trend = |(at, part): (usize, &Part)| {
+            let own = self.own(at);
+            part.trend(&own, &vectors.select_columns(&own.places))
+        };
+        let trends: Vec<_> = self.parts.par_iter().enumerate().map(trend).collect();
+        let field = |points: &DMatrix<f64>| {
+            let fields = self.parts.iter().zip(&trends).map(|(part, trend)| trend.at(&part.coordinates(points)));
+            self.blend(&self.read(points).1, fields).as_slice().to_vec()
+        };
+        Some(self.blocks(points, field).concat())
+    }
+}

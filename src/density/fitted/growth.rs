@@ -1,0 +1,149 @@
+//! How a fit gains and loses parts.
+
+use nalgebra::{DMatrix, DVector};
+use rayon::prelude::*;
+
+use super::fit::{FEWEST, Fit};
+use super::part::Shape;
+use super::sample::Sample;
+use crate::density::kernels::tune;
+use crate::{Error, Result};
+
+/// What a number of the model costs in log-likelihood. At 1, a new part is as likely to harm as to help on fresh points.
+const PRICE: f64 = 1.25;
+/// The numbers that a spline is worth, besides its direction.
+const SPLINE: f64 = 5.0;
+/// The steps of expectation-maximisation, and of reshaping, before a split is judged.
+const SETTLING: usize = 6;
+const SHAPING: usize = 3;
+/// The most points that judge a split.
+const JUDGES: usize = 8192;
+/// The most steps between two tries to split one part. A part that fails waits twice as long as before.
+const LONGEST_WAIT: usize = 16;
+
+/// The first fit of a cloud.
+pub(super) fn from_nothing(sample: Sample, most: usize) -> Result<Fit> {
+    let (dim, len) = sample.points.shape();
+    if sample.count() < FEWEST * (dim + 1) as f64 {
+        let why = format!("has too few particles to fit a density to: it needs {}", FEWEST * (dim + 1) as f64);
+        return Err(Error::invalid("the cloud", why));
+    }
+    let flat =
+        |_| Error::invalid("the cloud", format!("has no density: its points do not span their {dim} dimensions"));
+    let mut fit = Fit::new(sample, &DMatrix::from_element(1, len, 1.0), vec![Shape::gaussian(dim)]).map_err(flat)?;
+    // Each pass tries every part, and the last finds nothing to split.
+    for _ in 0..most {
+        let before = fit.parts.len();
+        fit = (0..2 * SHAPING).try_fold(fit, |fit, _| fit.reshaped())?;
+        fit.parts.iter_mut().for_each(|part| part.shape.wait = [0, 0]);
+        fit = grown(&fit, most)?;
+        if fit.parts.len() <= before {
+            break;
+        }
+    }
+    Ok(fit)
+}
+
+/// The fit for the next step.
+pub(super) fn adapt(fit: &Fit, most: usize) -> Result<Fit> {
+    let fit = (1..tune("RESHAPE", 1.0) as usize).try_fold(fit.reshaped()?, |fit, _| fit.reshaped())?;
+    if tune("LOG", 0.0) > 0.0 {
+        eprintln!(
+            "{:?}",
+            fit.parts
+                .iter()
+                .map(|part| (part.count as usize, part.shape.splines().round() as usize))
+                .collect::<Vec<_>>()
+        );
+    }
+    grown(&fit, most)
+}
+
+/// `fit` with each part that is due split in two, if that pays.
+fn grown(fit: &Fit, most: usize) -> Result<Fit> {
+    let is_due = |at: usize| fit.parts[at].shape.wait[0] == 0 && fit.parts.len() < most;
+    let pairs: Vec<_> = (0..fit.parts.len()).into_par_iter().map(|at| is_due(at).then(|| split(fit, at))).collect();
+    let (mut rows, mut shapes, mut room) = (Vec::new(), Vec::new(), most.saturating_sub(fit.parts.len()));
+    for ((part, shares), pair) in fit.parts.iter().zip(fit.shares.row_iter()).zip(pairs) {
+        let [left, last] = part.shape.wait;
+        let wait = match pair {
+            Some(Some(pair)) if room > 0 => {
+                rows.extend(pair.shares_at(&fit.sample.points).row_iter().map(|half| half.component_mul(&shares)));
+                shapes.extend(pair.parts.into_iter().map(|half| half.shape));
+                room -= 1;
+                continue;
+            }
+            Some(_) => [(2 * last).clamp(1, tune("WAIT", LONGEST_WAIT as f64) as usize); 2],
+            None => [left.saturating_sub(1), last],
+        };
+        rows.push(shares.into_owned());
+        shapes.push(Shape { wait, ..part.shape.clone() });
+    }
+    Fit::new(fit.sample.clone(), &DMatrix::from_rows(&rows), shapes)
+}
+
+/// Two parts that fit the points of part `at` better than it does, by more than their price.
+fn split(fit: &Fit, at: usize) -> Option<Fit> {
+    let (part, own) = (&fit.parts[at], fit.own(at));
+    let own = own.thinned(JUDGES);
+    let dim = own.points.nrows() as f64;
+    let worth = |fit: &Fit| {
+        let numbers = |shape: &Shape| (dim + 1.0) * (dim + 2.0) / 2.0 + shape.splines() * (SPLINE + dim / 2.0);
+        fit.likelihood() - tune("PRICE", PRICE) * fit.parts.iter().map(|part| numbers(&part.shape)).sum::<f64>()
+    };
+    let whole =
+        |shape: Shape| Fit::new(own.clone(), &DMatrix::from_element(1, own.counts.len(), 1.0), vec![shape]).ok();
+    let settled = |pair: Fit, steps: usize| (0..steps).try_fold(pair, |pair, _| pair.follow(own.clone())).ok();
+    let halved = |side: &DVector<f64>| {
+        let shares = DMatrix::from_fn(2, side.len(), |half, at| f64::from((side[at] > 0.0) == (half == 0)));
+        settled(Fit::new(own.clone(), &shares, vec![part.shape.plain(); 2]).ok()?, 1)
+            .filter(|pair| pair.parts.len() == 2)
+    };
+    let best = cuts(&own, &part.coordinates(&own.points), &part.colouring)
+        .iter()
+        .filter_map(halved)
+        .max_by(|a, b| a.likelihood().total_cmp(&b.likelihood()))?;
+    // Gaussians are judged first, as splines cost more.
+    let pair = settled(best, SETTLING).filter(|pair| pair.parts.len() == 2)?;
+    if worth(&pair) <= worth(&whole(part.shape.plain())?) {
+        return None;
+    }
+    let pair = (0..SHAPING).try_fold(pair, |pair, _| pair.reshaped()).ok()?;
+    (pair.parts.len() == 2 && worth(&pair) > worth(&whole(part.shape.clone())?)).then_some(pair)
+}
+
+/// Functions whose sign divides the points `u` of a part.
+///
+/// They cut across its longest axis, across the direction of least kurtosis, along which two equal clusters lie, across
+/// the direction of its skew, along which unequal ones lie, and between its core and its tails.
+fn cuts(own: &Sample, u: &DMatrix<f64>, colouring: &DMatrix<f64>) -> Vec<DVector<f64>> {
+    let squares = u.map(|u| u * u).row_sum().transpose();
+    let weighted = DMatrix::from_fn(u.nrows(), u.ncols(), |axis, at| u[(axis, at)] * squares[at]);
+    let lowest = |matrix: DMatrix<f64>| {
+        let eigen = matrix.try_symmetric_eigen(1e-9, 10_000)?;
+        Some(eigen.eigenvectors.column(eigen.eigenvalues.imin()).into_owned())
+    };
+    let directions =
+        [lowest(-colouring.tr_mul(colouring)), lowest(own.product(&weighted, u)), Some(own.centred(&weighted).0)];
+    let across = directions.into_iter().flatten().map(|direction| best_cut(u.tr_mul(&direction), &own.counts));
+    across.chain([squares.add_scalar(-(u.nrows() as f64))]).collect()
+}
+
+/// `values` less the threshold that two Gaussians of one width would put between them.
+fn best_cut(values: DVector<f64>, counts: &[f64]) -> DVector<f64> {
+    let mut sorted: Vec<(f64, f64)> = values.iter().copied().zip(counts.iter().copied()).collect();
+    sorted.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let [count, sum, squares] = [0, 1, 2].map(|power| sorted.iter().map(|(x, n)| n * x.powi(power)).sum::<f64>());
+    let (mut below, mut part, mut best) = (0.0, 0.0, (f64::NEG_INFINITY, 0.0));
+    for (x, n) in sorted {
+        (below, part) = (below + n, part + n * x);
+        let above = count - below;
+        if below.min(above) >= 2.0 * FEWEST {
+            let within = squares - part * part / below - (sum - part).powi(2) / above;
+            // The sides' sizes count for half. In full, a cut of the last few points would win unless there is a gap.
+            let score = (below * below.ln() + above * above.ln()) * tune("EVEN", 0.5) - count * within.ln() / 2.0;
+            best = if score > best.0 { (score, x) } else { best };
+        }
+    }
+    values.add_scalar(-best.1)
+}
