@@ -38,7 +38,8 @@ pub(crate) fn indices(indices: &[usize], device: &Device) -> Tensor<1, Int> {
 /// `[B, N, C]` to `[B]`, by summing.
 pub(crate) fn total(tensor: Tensor<3>) -> Tensor<1> {
     let [batch, points, channels] = tensor.dims();
-    tensor.reshape([batch, points * channels]).sum_dim(1).reshape([batch])
+    // On the CPU, the sum of all is several times faster than that along an axis.
+    if batch == 1 { tensor.sum() } else { tensor.reshape([batch, points * channels]).sum_dim(1).reshape([batch]) }
 }
 
 /// `[B]` to `[B, 1, 1]`.

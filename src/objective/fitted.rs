@@ -15,8 +15,6 @@ const PROBE: f64 = 1e-4;
 /// The term for one problem. It is held fixed within a step.
 #[derive(Default)]
 pub(super) struct Balance {
-    /// Its multiple of h in the score.
-    multiple: f64,
     /// Its force on each particle.
     pub force: Vec<f64>,
     /// About how far it would change log ρ, in the root mean square.
@@ -68,7 +66,7 @@ impl<E: Energy> Situated<E> {
             );
         }
         let force = rest.iter().enumerate().map(|(at, h)| -multiple * here.diffusivities[at / dim] * h).collect();
-        Ok(Balance { multiple, force, missed: multiple * square / (roughness.sqrt() + f64::MIN_POSITIVE) })
+        Ok(Balance { force, missed: multiple * square / (roughness.sqrt() + f64::MIN_POSITIVE) })
     }
 
     /// The step of `tracers` for the one problem of `cloud`: a multiple of their force, and the trend of what that
@@ -89,11 +87,8 @@ impl<E: Energy> Situated<E> {
         let Drift { mut force, diffusivities } =
             self.drift(cloud, params, points.clone(), weights.clone(), log_density)?;
         let trend = |field: &[f64], points: &[f64]| reading.interpolate(&field[..step.len()], points).ok_or_else(lacks);
-        let (multiple, slopes) =
-            (trail(cloud, 0, |trail| trail.balance.multiple), reading.slopes(&points).ok_or_else(lacks)?);
-        let smooth = if multiple > 0.0 { trend(&force, &points)? } else { force.clone() };
-        for (at, force) in force.iter_mut().enumerate() {
-            *force -= diffusivities[at / dim] * (slopes[at] + multiple * (*force - smooth[at]));
+        for (at, slope) in reading.slopes(&points).ok_or_else(lacks)?.into_iter().enumerate() {
+            force[at] -= diffusivities[at / dim] * slope;
         }
 
         let rough: Vec<f64> = force.iter().zip(trend(&force, &points)?).map(|(force, trend)| force - trend).collect();

@@ -117,9 +117,10 @@ impl Multiscale {
     /// The lessons of a few steps from the one problem of `query`. A diffusion takes them by either scheme.
     fn lessons(&self, query: &Query) -> Result<Vec<Lesson>> {
         let (mut query, teacher) = (query.clone(), Teacher(self, Default::default()));
-        for _ in 0..LESSON_STEPS {
-            let is_diffusion = query.objective.reads_density().is_some();
-            let is_second_order = is_diffusion && teacher.1.lock().is_ok_and(|lessons| lessons.len() % 3 > 0);
+        // Any bit of the problem will do to choose, as long as the same problem gets the same scheme.
+        let bit = download(query.problem.state.positions().narrow(1, 0, 1))?[0].to_bits() >> 32 & 3 > 0;
+        let is_second_order = bit && query.objective.reads_density().is_some();
+        for _ in 0..crate::density::kernels::tune("LESSONS", LESSON_STEPS as f64) as usize {
             match if is_second_order { Bdf2.step(&teacher, &query) } else { teacher.propose(&query) } {
                 Ok(proposal) => query = query.after(&proposal)?,
                 Err(cause) if cause.is_out_of_reach() => break,
@@ -160,9 +161,9 @@ impl Learner for Multiscale {
         let weights = self.weights.on(&device);
         let one = |at: usize| {
             let lessons = self.lessons(&query.row(at)?)?;
-            let (len, none) = (lessons.len().max(1), [0.0; FEATURES]);
+            let len = lessons.len().max(1);
             let columns = |rows: usize, value: &dyn Fn(&Lesson, usize) -> f64| {
-                let entry = |at: usize| lessons.get(at % len).map_or(none[0], |lesson| value(lesson, at / len));
+                let entry = |at: usize| lessons.get(at % len).map_or(0.0, |lesson| value(lesson, at / len));
                 upload((0..rows * len).map(entry).collect(), [1, rows, len], &device).cast(DType::F32)
             };
             let inputs = columns(FEATURES, &|lesson, row| self.inputs(&lesson.features)[row]);

@@ -22,8 +22,8 @@ pub struct Query<'a, S: State = CloudBatch> {
     pub previous: Option<Displacement>,
     /// The step before that one.
     pub(crate) earlier: Option<Displacement>,
-    /// The correction that the search of the step before left unmade.
-    pub(crate) owed: Option<Displacement>,
+    /// What the search of the step before passed on.
+    pub(crate) hints: Vec<Displacement>,
     /// Whether the start is only the centre of the objective, so that standing still need not be compared with.
     pub(crate) is_virtual: bool,
     evaluation: OnceLock<Evaluation>,
@@ -38,7 +38,7 @@ impl<'a, S: State> Query<'a, S> {
             tracers: None,
             previous: None,
             earlier: None,
-            owed: None,
+            hints: Vec::new(),
             is_virtual: false,
             evaluation: OnceLock::new(),
         }
@@ -79,7 +79,7 @@ impl<'a, S: State> Query<'a, S> {
             tracers: self.tracers.as_ref().map(|tracers| tracers.row(at)).transpose()?,
             previous: row(&self.previous),
             earlier: row(&self.earlier),
-            owed: row(&self.owed),
+            hints: self.hints.iter().map(|hint| hint.row(at)).collect(),
             evaluation: self.evaluation.get().map_or_else(OnceLock::new, |known| known.row(at).into()),
             ..*self
         })
@@ -115,7 +115,7 @@ impl<'a, S: State> Query<'a, S> {
             tracers: self.tracers.as_ref().zip(taken.tracers.as_ref()).map(moved).transpose()?,
             earlier: self.previous.clone(),
             previous: Some(step),
-            owed: taken.owed.clone(),
+            hints: taken.hints.clone(),
             evaluation: taken.landing.clone().map_or_else(OnceLock::new, OnceLock::from),
             ..Self::new(objective, self.problem.with_state(state))
         })
@@ -162,8 +162,9 @@ pub struct Proposal {
     pub fractions: Option<Vec<f64>>,
     /// One for each problem, if whoever made the step has judged it, and otherwise empty.
     pub(crate) verdicts: Vec<Verdict>,
-    /// The correction that one more round of a search would have tried.
-    pub(crate) owed: Option<Displacement>,
+    /// For the next step's first guess, if this is a stiff one: the correction that one more round of the search would
+    /// have tried, and the part of the step that only settled the particles among themselves.
+    pub(crate) hints: Vec<Displacement>,
 }
 
 /// How good one problem's step is, and what it took.
@@ -185,7 +186,7 @@ pub(crate) struct Verdict {
 impl Proposal {
     /// A step with no tracers.
     pub fn new(displacement: Displacement) -> Self {
-        Self { displacement, tracers: None, landing: None, fractions: None, verdicts: Vec::new(), owed: None }
+        Self { displacement, tracers: None, landing: None, fractions: None, verdicts: Vec::new(), hints: Vec::new() }
     }
 
     /// The same step with that of the tracers.
@@ -204,20 +205,22 @@ impl Proposal {
             landing: None,
             fractions: self.fractions.clone(),
             verdicts: self.verdicts.clone(),
-            owed: None,
+            hints: Vec::new(),
         }
     }
 
     /// The answers to one or more single problems as one batch.
     pub(crate) fn joined(rows: Vec<Self>) -> Self {
-        let each = || rows.iter().cloned();
+        let (each, hints) = (|| rows.iter().cloned(), rows.iter().map(|row| row.hints.len()).min().unwrap_or(0));
         Self {
             displacement: Displacement::joined(each().map(|row| row.displacement).collect()),
             tracers: each().map(|row| row.tracers).collect::<Option<_>>().map(Displacement::joined),
             landing: each().map(|row| row.landing).collect::<Option<_>>().map(Evaluation::joined),
             fractions: each().map(|row| row.fractions).collect::<Option<Vec<_>>>().map(|all| all.concat()),
             verdicts: each().flat_map(|row| row.verdicts).collect(),
-            owed: each().map(|row| row.owed).collect::<Option<_>>().map(Displacement::joined),
+            hints: (0..hints)
+                .map(|at| Displacement::joined(each().map(|mut row| row.hints.swap_remove(at)).collect()))
+                .collect(),
         }
     }
 }

@@ -81,7 +81,7 @@ impl<R> Refined<R> {
         }
         // The past may be what misled the scheme.
         let mut first = query.shortened(0.5);
-        (first.previous, first.earlier) = (None, None);
+        (first.previous, first.earlier, first.hints) = (None, None, Vec::new());
         let early = self.cover(operator, &first, depth + 1)?;
         let second = first.after(&early)?.settled()?;
         let late = self.cover(operator, &second.later(1.0), depth + 1)?;
@@ -94,7 +94,7 @@ impl<R> Refined<R> {
             displacement: early.displacement.detached().then(late.displacement.detached()),
             tracers: early.tracers.zip(late.tracers).map(|(early, late)| early.then(late)),
             landing: late.landing,
-            owed: None,
+            hints: Vec::new(),
         })
     }
 

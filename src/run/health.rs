@@ -5,9 +5,11 @@ use crate::rollout::StepReport;
 use crate::{Cloud, Domain};
 
 /// A step that moves a density by more than this share of its radius is too long to follow the equation.
-const LONG: f64 = 0.15;
+const LONG: f64 = 0.3;
 /// The L1 change in ρ, when kernels hold twice as many particles, above which they are too few.
 const ROUGH: f64 = 0.08;
+/// The error in log ρ above which a fitted density is poor. It is a KL divergence of about 0.1.
+const MISSED: f64 = 0.45;
 
 /// How often something happened, and at which step first.
 #[derive(Clone, Copy, Default)]
@@ -22,6 +24,8 @@ pub(super) struct Health {
     wrong: Tally,
     cut: Tally,
     long: Tally,
+    /// That of the last step.
+    missed: f64,
     /// The first step that folded at tracers, and at how many.
     fold: Option<(usize, usize)>,
 }
@@ -38,18 +42,22 @@ impl Health {
                 *tally = Tally { count: tally.count + 1, first: if tally.count == 0 { number } else { tally.first } };
             }
         }
-        self.steps = number;
+        (self.steps, self.missed) = (number, step.missed);
         self.fold = self.fold.or((step.folded_tracers > 0).then_some((number, step.folded_tracers)));
     }
 
-    /// With `trusts`, steps were not meant to be solved.
+    /// With `trusts`, the operator had a budget.
     pub fn warnings(&self, trusts: bool) -> Vec<String> {
         let share = |Tally { count, first }| {
             (count > 0).then(|| format!("{count} of {} steps, first in step {first}", self.steps))
         };
-        let wrong = share(self.wrong).filter(|_| !trusts).map(|steps| {
-            format!("an error of over 5% of the step was left in {steps}; the energy may have a kink or a jump, or need a shorter step")
-        });
+        let why = if trusts {
+            "allow more evaluations"
+        } else {
+            "the energy may have a kink or a jump, or need a shorter step"
+        };
+        let wrong =
+            share(self.wrong).map(|steps| format!("an error of over 5% of the step was left in {steps}; {why}"));
         let cut = share(self.cut).map(|steps| {
             format!("the guard cut {steps}, and halving did not help: the energy does not rise, but the flow lags behind the clock")
         });
@@ -62,7 +70,13 @@ impl Health {
         let fold = self.fold.map(|(step, count)| {
             format!("step {step} folds at {count} tracers, whose densities mean nothing from then on")
         });
-        [wrong, cut, long, fold].into_iter().flatten().collect()
+        let missed = (self.missed > MISSED).then(|| {
+            format!(
+                "the fitted density misses about {:.1} of log rho; more particles let it follow the flow better",
+                self.missed
+            )
+        });
+        [wrong, cut, long, fold, missed].into_iter().flatten().collect()
     }
 }
 

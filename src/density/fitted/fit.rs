@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::part::{Moments, Part, Shape};
-use super::sample::Sample;
+use super::sample::{Sample, columns};
 use crate::density::Reading;
 use crate::{Error, Result};
 
@@ -65,7 +65,7 @@ impl Fit {
     }
 
     pub fn shares_at(&self, points: &DMatrix<f64>) -> DMatrix<f64> {
-        let shares = self.blocks(points.as_slice(), |points| self.read(points).1.as_slice().to_vec());
+        let shares = self.blocks(points.as_slice(), |points| self.share_out(points).1.as_slice().to_vec());
         DMatrix::from_vec(self.parts.len(), points.ncols(), shares.concat())
     }
 
@@ -76,29 +76,44 @@ impl Fit {
 
     /// log ρ, the parts' shares and ∇log ρ.
     fn read(&self, points: &DMatrix<f64>) -> (Vec<f64>, DMatrix<f64>, DMatrix<f64>) {
-        let (logs, slopes): (Vec<_>, Vec<_>) = self.parts.iter().map(|part| part.at(points)).unzip();
+        let (log_density, shares, coordinates) = self.share_out(points);
+        let slopes = self.blend(&shares, &coordinates, |at, u| self.parts[at].slopes(u));
+        (log_density, shares, slopes)
+    }
+
+    /// log ρ, the parts' shares, and the points in each part's coordinates.
+    fn share_out(&self, points: &DMatrix<f64>) -> (Vec<f64>, DMatrix<f64>, Vec<DMatrix<f64>>) {
+        let coordinates: Vec<_> = self.parts.iter().map(|part| part.coordinates(points)).collect();
+        let logs: Vec<_> = self.parts.iter().zip(&coordinates).map(|(part, u)| part.logs(u)).collect();
         let mut shares = DMatrix::from_fn(logs.len(), points.ncols(), |part, at| logs[part][at]);
         let normalise = |terms: &mut [f64]| {
             let top = terms.iter().copied().fold(f64::NEG_INFINITY, f64::max);
             // Most terms are negligible, and the exponential is most of the cost.
-            terms.iter_mut().for_each(|term| *term = if *term - top < -30.0 { 0.0 } else { (*term - top).exp() });
+            terms.iter_mut().for_each(|term| *term = if *term - top < -16.0 { 0.0 } else { (*term - top).exp() });
             let total: f64 = terms.iter().sum();
             terms.iter_mut().for_each(|term| *term /= total);
             top + (total * self.sample.unit).ln()
         };
         let log_density = shares.as_mut_slice().chunks_exact_mut(logs.len()).map(normalise).collect();
-        let slopes = self.blend(&shares, slopes);
-        (log_density, shares, slopes)
+        (log_density, shares, coordinates)
     }
 
-    /// The sum by `shares` of a gradient in each part's coordinates.
-    fn blend(&self, shares: &DMatrix<f64>, fields: impl IntoIterator<Item = DMatrix<f64>>) -> DMatrix<f64> {
+    /// The sum by `shares` of the gradients that `field` gives for each part, in its `coordinates`.
+    fn blend(
+        &self,
+        shares: &DMatrix<f64>,
+        coordinates: &[DMatrix<f64>],
+        field: impl Fn(usize, DMatrix<f64>) -> DMatrix<f64>,
+    ) -> DMatrix<f64> {
         let dim = self.sample.points.nrows();
         let mut sum = DMatrix::zeros(dim, shares.ncols());
-        for ((part, mut field), shares) in self.parts.iter().zip(fields).zip(shares.row_iter()) {
-            let columns = field.as_mut_slice().chunks_exact_mut(dim).zip(shares.iter());
-            columns.for_each(|(column, share)| column.iter_mut().for_each(|x| *x *= share));
-            sum.gemm(1.0, &part.whitening.transpose(), &field, 1.0);
+        for (at, (part, u)) in self.parts.iter().zip(coordinates).enumerate() {
+            let own: Vec<_> = (0..shares.ncols()).filter(|&column| shares[(at, column)] > 0.0).collect();
+            let terms = part.whitening.transpose() * field(at, columns(u, &own));
+            for (&column, term) in own.iter().zip(terms.as_slice().chunks_exact(dim)) {
+                let (sum, share) = (&mut sum.as_mut_slice()[column * dim..][..dim], shares[(at, column)]);
+                sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += share * term);
+            }
         }
         sum
     }
@@ -122,7 +137,7 @@ impl Reading for Fit {
     }
 
     fn at(&self, points: &[f64]) -> Vec<f64> {
-        self.blocks(points, |points| self.read(points).0).into_iter().flatten().map(f64::exp).collect()
+        self.blocks(points, |points| self.share_out(points).0).into_iter().flatten().map(f64::exp).collect()
     }
 
     fn slopes(&self, points: &[f64]) -> Option<Vec<f64>> {
@@ -133,12 +148,12 @@ impl Reading for Fit {
         let vectors = DMatrix::from_column_slice(self.sample.points.nrows(), self.log_density.len(), vectors);
         let trend = |(at, part): (usize, &Part)| {
             let own = self.own(at);
-            part.trend(&own, &vectors.select_columns(&own.places))
+            part.trend(&own, &columns(&vectors, &own.places))
         };
         let trends: Vec<_> = self.parts.par_iter().enumerate().map(trend).collect();
         let field = |points: &DMatrix<f64>| {
-            let fields = self.parts.iter().zip(&trends).map(|(part, trend)| trend.at(&part.coordinates(points)));
-            self.blend(&self.read(points).1, fields).as_slice().to_vec()
+            let (_, shares, coordinates) = self.share_out(points);
+            self.blend(&shares, &coordinates, |at, u| trends[at].at(&u)).as_slice().to_vec()
         };
         Some(self.blocks(points, field).concat())
     }

@@ -91,22 +91,24 @@ impl Part {
     }
 
     pub fn coordinates(&self, points: &DMatrix<f64>) -> DMatrix<f64> {
-        &self.whitening * shifted(points.clone(), &-&self.mean)
+        shifted(&self.whitening * points, &-(&self.whitening * &self.mean))
     }
 
-    /// The logarithm of the count times the density at each point, and its gradient in u.
-    pub fn at(&self, points: &DMatrix<f64>) -> (Vec<f64>, DMatrix<f64>) {
-        let mut slopes = self.coordinates(points);
-        let one = |u: &mut [f64]| {
-            let mut log = self.log_peak - u.iter().map(|u| u * u).sum::<f64>() / 2.0;
-            u.iter_mut().for_each(|u| *u = -*u);
-            for (axis, tilt) in &self.tilts {
-                let (level, slope) = tilt.at(-u[*axis]);
-                (log, u[*axis]) = (log + level, u[*axis] + slope);
-            }
-            log
+    /// The logarithm of the count times the density at each point `u`.
+    pub fn logs(&self, u: &DMatrix<f64>) -> Vec<f64> {
+        let one = |u: &[f64]| {
+            let tilts = self.tilts.iter().map(|(axis, tilt)| tilt.level(u[*axis]));
+            self.log_peak - u.iter().map(|u| u * u).sum::<f64>() / 2.0 + tilts.sum::<f64>()
         };
-        (slopes.as_mut_slice().chunks_exact_mut(self.mean.len()).map(one).collect(), slopes)
+        u.as_slice().chunks_exact(self.mean.len()).map(one).collect()
+    }
+
+    /// The gradient of that in `u`.
+    pub fn slopes(&self, mut u: DMatrix<f64>) -> DMatrix<f64> {
+        for (axis, tilt) in &self.tilts {
+            u.row_mut(*axis).apply(|u| *u -= tilt.slope.at(*u));
+        }
+        -u
     }
 
     /// Its shape after the held-out points have judged each axis, and the others have turned the axes by Newton's step.

@@ -34,9 +34,9 @@ impl Sample {
     /// The points that have more than a trace of `shares`, counted in proportion.
     pub fn part<'a>(&self, shares: impl IntoIterator<Item = &'a f64>) -> Self {
         let kept = shares.into_iter().enumerate().filter(|(_, share)| **share > TRACE);
-        let (columns, counts): (Vec<_>, Vec<_>) = kept.map(|(at, share)| (at, self.counts[at] * share)).unzip();
-        let places = columns.iter().map(|&at| self.places[at]).collect();
-        Self { points: self.points.select_columns(&columns), counts, places, unit: self.unit }
+        let (chosen, counts): (Vec<_>, Vec<_>) = kept.map(|(at, share)| (at, self.counts[at] * share)).unzip();
+        let places = chosen.iter().map(|&at| self.places[at]).collect();
+        Self { points: columns(&self.points, &chosen), counts, places, unit: self.unit }
     }
 
     /// About `most` of the points, if there are more.
@@ -81,4 +81,10 @@ pub(super) fn shifted(mut columns: DMatrix<f64>, shift: &DVector<f64>) -> DMatri
         column.iter_mut().zip(shift.as_slice()).for_each(|(x, shift)| *x += shift);
     }
     columns
+}
+
+pub(super) fn columns(all: &DMatrix<f64>, chosen: &[usize]) -> DMatrix<f64> {
+    let (rows, mut values) = (all.nrows(), Vec::with_capacity(all.nrows() * chosen.len()));
+    chosen.iter().for_each(|at| values.extend_from_slice(&all.as_slice()[at * rows..][..rows]));
+    DMatrix::from_vec(rows, chosen.len(), values)
 }

@@ -122,7 +122,7 @@ impl Spline {
 /// A fitted δ with its integral, whose constant makes the density integrate to 1.
 #[derive(Clone)]
 pub(super) struct Tilt {
-    slope: Spline,
+    pub slope: Spline,
     /// The integral at the left end of each piece.
     levels: [f64; PIECES],
 }
@@ -139,17 +139,17 @@ impl Tilt {
         (1..PIECES).for_each(|at| tilt.levels[at] = tilt.levels[at - 1] + tilt.rise(at - 1, 1.0));
         // The integrand is smooth, so a plain sum is nearly exact.
         let step = WIDTH / 4.0;
-        let logs: Vec<f64> = (-80..=80).map(|at| f64::from(at) * step).map(|u| tilt.at(u).0 - u * u / 2.0).collect();
+        let logs: Vec<f64> = (-80..=80).map(|at| f64::from(at) * step).map(|u| tilt.level(u) - u * u / 2.0).collect();
         let top = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         let mass = logs.iter().map(|log| (log - top).exp()).sum::<f64>() * step / std::f64::consts::TAU.sqrt();
         tilt.levels.iter_mut().for_each(|level| *level -= top + mass.ln());
         tilt
     }
 
-    /// ∫δ and δ.
-    pub fn at(&self, u: f64) -> (f64, f64) {
-        let ((first, t), slope) = (place(u), self.slope.at(u));
-        (self.levels[first] + self.rise(first, t) + slope * (u - u.clamp(-REACH, REACH)), slope)
+    /// ∫δ.
+    pub fn level(&self, u: f64) -> f64 {
+        let ((first, t), beyond) = (place(u), u - u.clamp(-REACH, REACH));
+        self.levels[first] + self.rise(first, t) + if beyond == 0.0 { 0.0 } else { beyond * self.slope.at(u) }
     }
 
     /// ∫δ over the first share `t` of a piece.

@@ -141,6 +141,32 @@ impl Pyramid {
         (mixed.into_flattened(), products)
     }
 
+    /// What is left of `step` in the stiff particles, once its mean over each one's cell is taken out twice.
+    pub fn rough(&self, metric: &Metric, step: &[f64]) -> Vec<f64> {
+        match metric.dim {
+            1 => self.rough_in::<1>(metric, step),
+            2 => self.rough_in::<2>(metric, step),
+            _ => self.rough_in::<3>(metric, step),
+        }
+    }
+
+    fn rough_in<const D: usize>(&self, metric: &Metric, step: &[f64]) -> Vec<f64> {
+        let (mut rest, shape) = (step.as_chunks::<D>().0.to_vec(), &self.levels[0].shape);
+        let mut masses = self.splat::<D, 1>(|at| [metric.masses[at * D]]);
+        self.wrap(&mut masses, shape, 1);
+        for _ in 0..2 {
+            let mut sums = self.splat::<D, D>(|at| rest[at].map(|x| x * metric.masses[at * D]));
+            self.wrap(&mut sums, shape, D);
+            sums.chunks_exact_mut(D)
+                .zip(&masses)
+                .for_each(|(sums, mass)| sums.iter_mut().for_each(|sum| *sum /= mass + 1e-300));
+            for (at, rest) in rest.iter_mut().enumerate() {
+                self.corners::<D>(at, |node, share| (0..D).for_each(|a| rest[a] -= share * sums[node * D + a]));
+            }
+        }
+        rest.iter().zip(&self.own).flat_map(|(rest, own)| rest.map(|x| x * (1.0 - own))).collect()
+    }
+
     /// Shares each particle's `C` values among the corners of its cell.
     fn splat<const D: usize, const C: usize>(&self, values: impl Fn(usize) -> [f64; C]) -> Vec<f64> {
         let mut sums = vec![[0.0; C]; self.axes.iter().map(|axis| axis.cells + 1).product()];

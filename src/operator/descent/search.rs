@@ -37,7 +37,7 @@ pub(super) struct Search<'a, S: State> {
     is_stalled: bool,
     /// Whether the density is read off the particles.
     is_diffusion: bool,
-    pub owed: Option<Vec<f64>>,
+    pub hints: Vec<Vec<f64>>,
 }
 
 /// A point with its residual after the division by the stiffness.
@@ -73,7 +73,7 @@ impl<'a, S: State> Search<'a, S> {
             evals: 0,
             is_stalled: false,
             is_diffusion: false,
-            owed: None,
+            hints: Vec::new(),
         }
     }
 
@@ -86,8 +86,11 @@ impl<'a, S: State> Search<'a, S> {
                 let first = self.begin(point);
                 let scale = first.size.powi(2) + self.enough(&first.point, self.tolerance()).powi(2);
                 self.teach(&trial, &first.point, first.size.powi(2), scale);
-                let best = self.rounds(first, None, None, self.tolerance(), 0.0, self.budget())?;
-                return self.finish(best);
+                // A rearrangement of the particles does not repeat, and a search from its repetition would cause more.
+                if first.size <= tune("ASTRAY", 0.5) * (self.length(&first.point) + self.floor) {
+                    let best = self.rounds(first, None, None, self.tolerance(), 0.0, self.budget())?;
+                    return self.finish(best);
+                }
             }
         }
         let start = self.start()?;
@@ -148,12 +151,15 @@ impl<'a, S: State> Search<'a, S> {
         let features = self.situation.features();
         let outputs = self.steering.outputs(&features);
         let steady: Vec<f64> = previous.iter().map(|x| x * factor * (outputs[PAST[0]] / 4.0).exp()).collect();
-        let mut direction = steady.clone();
-        add(&mut direction, tune("TURN", 0.0) + outputs[PAST[1]], &change);
-        if let Some(owed) = read(&query.owed)? {
-            add(&mut direction, tune("OWED", 0.0), &owed);
+        let mut derivatives = vec![(PAST[0], steady.iter().map(|x| x / 4.0).collect())];
+        let (mut direction, mut fields) = (steady, vec![(change, tune("TURN", 0.0))]);
+        for (hint, gain) in query.hints.iter().zip([tune("OWED", 1.0), -tune("SETTLED", 0.5)]) {
+            fields.push((download(hint.vectors.clone())?, gain));
         }
-        let derivatives = vec![(PAST[0], steady.iter().map(|x| x / 4.0).collect()), (PAST[1], change)];
+        for ((field, gain), &output) in fields.into_iter().zip(&PAST[1..]) {
+            add(&mut direction, gain + outputs[output], &field);
+            derivatives.push((output, field));
+        }
         Ok(Some(Trial { direction, features, derivatives }))
     }
 
@@ -256,7 +262,7 @@ impl<'a, S: State> Search<'a, S> {
             if best.size <= self.enough(&best.point, tolerance).max(goal) && !is_slow {
                 break;
             }
-            if idle >= if best.size <= self.floor { 1 } else { PATIENCE } {
+            if idle >= if self.is_faint(&best) { 1 } else { PATIENCE } {
                 self.is_stalled = true;
                 break;
             }
@@ -266,7 +272,7 @@ impl<'a, S: State> Search<'a, S> {
             };
             self.situation.rounds += 1;
             let Some(next) = self.line_search(&best, &trial, model, budget)? else {
-                self.is_stalled = !self.secants.forget() || best.size <= self.floor;
+                self.is_stalled = !self.secants.forget() || self.is_faint(&best);
                 if self.is_stalled {
                     break;
                 }
@@ -327,7 +333,7 @@ impl<'a, S: State> Search<'a, S> {
         let slope_at =
             |search: &Self, point: &Point| -2.0 * search.landscape.metric.dot(&point.residual, &trial.direction);
         let (slope, mut length) = (slope_at(self, &from.point), 1.0);
-        let shortest = if from.size <= self.floor { 0.05 } else { 1e-12 };
+        let shortest = if self.is_faint(from) { 0.05 } else { 1e-12 };
         while slope < 0.0 && self.evals < budget && length > shortest {
             let mut step = from.point.step.clone();
             add(&mut step, length, &trial.direction);
@@ -379,7 +385,9 @@ impl<'a, S: State> Search<'a, S> {
     }
 
     fn finish(&mut self, best: Scaled) -> Result<(Point, Verdict)> {
-        self.owed = matches!(self.scales, Scales::Grids(_)).then(|| best.correction.clone());
+        if let Scales::Grids(pyramid) = &self.scales {
+            self.hints = vec![best.correction.clone(), pyramid.rough(&self.landscape.metric, &best.point.step)];
+        }
         if tune("LOG", 0.0) > 0.0 {
             eprintln!();
         }
@@ -413,7 +421,7 @@ impl<'a, S: State> Search<'a, S> {
         Scaled {
             point,
             correction,
-            size: if tune("PLAIN", 0.0) > 0.0 { plain } else { square.sqrt() },
+            size: if tune("PLAIN", 1.0) > 0.0 { plain } else { square.sqrt() },
             shares: products.map(|part| part / (square + f64::MIN_POSITIVE)),
         }
     }
@@ -421,6 +429,11 @@ impl<'a, S: State> Search<'a, S> {
     /// The residual that may be left at `point`. The particles of a density never stop settling among themselves.
     fn enough(&self, point: &Point, tolerance: f64) -> f64 {
         tolerance * (self.length(point) + if self.is_diffusion { self.floor } else { 0.0 })
+    }
+
+    /// Whether the residual at `at` is so small that it is not worth a struggle.
+    fn is_faint(&self, at: &Scaled) -> bool {
+        at.size <= if self.is_diffusion { self.enough(&at.point, 0.04) } else { self.floor }
     }
 
     fn length(&self, point: &Point) -> f64 {

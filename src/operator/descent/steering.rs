@@ -5,11 +5,11 @@ use std::cell::RefCell;
 use super::scales::PARTS;
 
 pub(in crate::operator) const FEATURES: usize = 14 + PARTS;
-pub(in crate::operator) const OUTPUTS: usize = PARTS + 3;
-/// After the logarithm of each part's gain come that of the whole correction's, then the gains of the step before
-/// and of its change in the first guess.
+pub(in crate::operator) const OUTPUTS: usize = PARTS + 5;
+/// After the logarithm of each part's gain comes that of the whole correction's. Then come the first guess's gains: of
+/// the step before, of its change, of the correction that it left unmade, and of the change in that.
 pub(super) const LENGTH: usize = PARTS;
-pub(super) const PAST: [usize; 2] = [PARTS + 1, PARTS + 2];
+pub(super) const PAST: [usize; 4] = [PARTS + 1, PARTS + 2, PARTS + 3, PARTS + 4];
 
 /// What is known before a round. None has units, so what is learned at one scale holds at any other.
 pub(in crate::operator) type Features = [f64; FEATURES];
