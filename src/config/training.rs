@@ -20,7 +20,7 @@ pub(super) struct Data {
 
 impl Data {
     pub fn read(section: &mut Section, is_multiscale: bool) -> Result<Self> {
-        let (trajectories, steps) = if is_multiscale { (4, 16) } else { (8, 10) };
+        let (trajectories, steps) = if is_multiscale { (3, 40) } else { (8, 10) };
         let data = Self {
             trajectories: section.checked("trajectories", trajectories, COUNT)?,
             steps: section.or("steps", steps)?,
@@ -64,7 +64,7 @@ pub(super) struct Training {
 impl Training {
     pub fn read(section: &mut Section, is_multiscale: bool) -> Result<Self> {
         // Each of its states teaches tens of rounds, and it starts from gains that work.
-        let brief = Settings::default().updates(200).inner_updates(25).batch(4).micro_batch(2).decay(1.0);
+        let brief = Settings::default().updates(120).inner_updates(30).batch(2).micro_batch(1).decay(1.0);
         let stop = section.or("stop", Stop::BetterThanBirth)?;
         Ok(Self {
             stop,

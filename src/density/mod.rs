@@ -10,7 +10,7 @@
 //! [`Solver`](crate::Solver) and [`Multiscale`](crate::Multiscale) step a diffusion as they step a swarm.
 
 mod fitted;
-pub(crate) mod kernels;
+mod kernels;
 
 use std::any::Any;
 use std::fmt::Debug;

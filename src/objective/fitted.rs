@@ -53,17 +53,9 @@ impl<E: Energy> Situated<E> {
         }
         let [square, stein, roughness, diffused] = sums.map(|sum| sum / weights.iter().sum::<f64>());
         // The diffusion neither helps the drift nor outdoes it.
-        let multiple = (-stein / square).min(square / diffused) * crate::density::kernels::tune("BALANCE", 1.0);
+        let multiple = (-stein / square).min(square / diffused);
         if !(multiple.is_finite() && multiple > 0.0) {
             return Ok(Balance::default());
-        }
-        if crate::density::kernels::tune("LOG", 0.0) > 0.0 {
-            eprintln!(
-                "c {:.2} {:.2} missed {:.3}",
-                multiple * diffused / square,
-                -stein / square,
-                multiple * square / roughness.sqrt()
-            );
         }
         let force = rest.iter().enumerate().map(|(at, h)| -multiple * here.diffusivities[at / dim] * h).collect();
         Ok(Balance { force, missed: multiple * square / (roughness.sqrt() + f64::MIN_POSITIVE) })

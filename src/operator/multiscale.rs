@@ -17,8 +17,9 @@ use crate::{Error, Random, Result, Rollout, limits};
 
 /// No gain strays further than this many e-folds from the direct solver's.
 const BOUND: f64 = 3.0;
-/// The steps that training takes from each state: one with no past, one with a step before it, and one with two.
-const LESSON_STEPS: usize = 3;
+/// The steps that training takes from each state, for a swarm and for a diffusion. The first has no past. A diffusion
+/// needs more, to see what a step's leftovers do to the next ones.
+const LESSON_STEPS: [usize; 2] = [3, 10];
 
 /// The size and the budget of a [`Multiscale`]. Each field has a method of the same name that sets it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -31,7 +32,7 @@ pub struct MultiscaleConfig {
     pub rounds: usize,
     /// It stops once the residual is this share of the step. 10⁻⁴ by default.
     pub tolerance: f64,
-    /// The same for a diffusion, or a swarm so large that it has a surrogate. 2·10⁻² by default.
+    /// The same for a diffusion, or a swarm so large that it has a surrogate. 3·10⁻² by default.
     pub coarse_tolerance: f64,
     /// Whether the gains depend on the state of the search. If not, training finds the best constant ones. True by
     /// default.
@@ -40,7 +41,7 @@ pub struct MultiscaleConfig {
 
 impl Default for MultiscaleConfig {
     fn default() -> Self {
-        Self { width: 32, rounds: 32, tolerance: 1e-4, coarse_tolerance: 2e-2, adapts: true }
+        Self { width: 32, rounds: 32, tolerance: 1e-4, coarse_tolerance: 3e-2, adapts: true }
     }
 }
 
@@ -119,8 +120,9 @@ impl Multiscale {
         let (mut query, teacher) = (query.clone(), Teacher(self, Default::default()));
         // Any bit of the problem will do to choose, as long as the same problem gets the same scheme.
         let bit = download(query.problem.state.positions().narrow(1, 0, 1))?[0].to_bits() >> 32 & 3 > 0;
-        let is_second_order = bit && query.objective.reads_density().is_some();
-        for _ in 0..crate::density::kernels::tune("LESSONS", LESSON_STEPS as f64) as usize {
+        let is_diffusion = query.objective.reads_density().is_some();
+        let is_second_order = bit && is_diffusion;
+        for _ in 0..LESSON_STEPS[usize::from(is_diffusion)] {
             match if is_second_order { Bdf2.step(&teacher, &query) } else { teacher.propose(&query) } {
                 Ok(proposal) => query = query.after(&proposal)?,
                 Err(cause) if cause.is_out_of_reach() => break,

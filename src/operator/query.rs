@@ -22,8 +22,8 @@ pub struct Query<'a, S: State = CloudBatch> {
     pub previous: Option<Displacement>,
     /// The step before that one.
     pub(crate) earlier: Option<Displacement>,
-    /// What the search of the step before passed on.
-    pub(crate) hints: Vec<Displacement>,
+    /// The correction that the step before left unmade.
+    pub(crate) owed: Option<Displacement>,
     /// Whether the start is only the centre of the objective, so that standing still need not be compared with.
     pub(crate) is_virtual: bool,
     evaluation: OnceLock<Evaluation>,
@@ -38,7 +38,7 @@ impl<'a, S: State> Query<'a, S> {
             tracers: None,
             previous: None,
             earlier: None,
-            hints: Vec::new(),
+            owed: None,
             is_virtual: false,
             evaluation: OnceLock::new(),
         }
@@ -79,7 +79,7 @@ impl<'a, S: State> Query<'a, S> {
             tracers: self.tracers.as_ref().map(|tracers| tracers.row(at)).transpose()?,
             previous: row(&self.previous),
             earlier: row(&self.earlier),
-            hints: self.hints.iter().map(|hint| hint.row(at)).collect(),
+            owed: row(&self.owed),
             evaluation: self.evaluation.get().map_or_else(OnceLock::new, |known| known.row(at).into()),
             ..*self
         })
@@ -115,7 +115,7 @@ impl<'a, S: State> Query<'a, S> {
             tracers: self.tracers.as_ref().zip(taken.tracers.as_ref()).map(moved).transpose()?,
             earlier: self.previous.clone(),
             previous: Some(step),
-            hints: taken.hints.clone(),
+            owed: taken.owed.clone(),
             evaluation: taken.landing.clone().map_or_else(OnceLock::new, OnceLock::from),
             ..Self::new(objective, self.problem.with_state(state))
         })
@@ -162,9 +162,8 @@ pub struct Proposal {
     pub fractions: Option<Vec<f64>>,
     /// One for each problem, if whoever made the step has judged it, and otherwise empty.
     pub(crate) verdicts: Vec<Verdict>,
-    /// For the next step's first guess, if this is a stiff one: the correction that one more round of the search would
-    /// have tried, and the part of the step that only settled the particles among themselves.
-    pub(crate) hints: Vec<Displacement>,
+    /// For a stiff step, the correction that one more round would have tried. The next step's first guess takes it up.
+    pub(crate) owed: Option<Displacement>,
 }
 
 /// How good one problem's step is, and what it took.
@@ -186,7 +185,7 @@ pub(crate) struct Verdict {
 impl Proposal {
     /// A step with no tracers.
     pub fn new(displacement: Displacement) -> Self {
-        Self { displacement, tracers: None, landing: None, fractions: None, verdicts: Vec::new(), hints: Vec::new() }
+        Self { displacement, tracers: None, landing: None, fractions: None, verdicts: Vec::new(), owed: None }
     }
 
     /// The same step with that of the tracers.
@@ -205,22 +204,20 @@ impl Proposal {
             landing: None,
             fractions: self.fractions.clone(),
             verdicts: self.verdicts.clone(),
-            hints: Vec::new(),
+            owed: None,
         }
     }
 
     /// The answers to one or more single problems as one batch.
     pub(crate) fn joined(rows: Vec<Self>) -> Self {
-        let (each, hints) = (|| rows.iter().cloned(), rows.iter().map(|row| row.hints.len()).min().unwrap_or(0));
+        let each = || rows.iter().cloned();
         Self {
             displacement: Displacement::joined(each().map(|row| row.displacement).collect()),
             tracers: each().map(|row| row.tracers).collect::<Option<_>>().map(Displacement::joined),
             landing: each().map(|row| row.landing).collect::<Option<_>>().map(Evaluation::joined),
             fractions: each().map(|row| row.fractions).collect::<Option<Vec<_>>>().map(|all| all.concat()),
             verdicts: each().flat_map(|row| row.verdicts).collect(),
-            hints: (0..hints)
-                .map(|at| Displacement::joined(each().map(|mut row| row.hints.swap_remove(at)).collect()))
-                .collect(),
+            owed: each().map(|row| row.owed).collect::<Option<_>>().map(Displacement::joined),
         }
     }
 }

@@ -29,7 +29,7 @@ impl<S: State> Rollout<S> for Bdf2 {
         let mut rest = Query::new(objective, problem.with_state(centre));
         [rest.previous, rest.earlier] =
             [&query.previous, &query.earlier].map(|step| step.as_ref().map(|step| share(step, 2.0 / 3.0)));
-        (rest.problem.dt, rest.is_virtual, rest.hints) = (problem.dt.clone() * (2.0 / 3.0), true, query.hints.clone());
+        (rest.problem.dt, rest.is_virtual, rest.owed) = (problem.dt.clone() * (2.0 / 3.0), true, query.owed.clone());
         let proposal = operator.propose(&rest)?;
         Ok(Proposal { displacement: lead.then(proposal.displacement), ..proposal })
     }

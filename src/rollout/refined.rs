@@ -11,6 +11,8 @@ use crate::{Error, Operator, Result, Solver, State};
 pub(super) const WRONG: f64 = 0.05;
 /// How often a step may be halved because it raises the energy, has no finite value or compresses too much.
 const MOST_SPLITS: usize = 14;
+/// The most halvings in all the parts of one step. A flow that needs more is collapsing, and would take minutes.
+const ALL_SPLITS: usize = 200;
 /// How often because a search did not converge, or an operator that carries a density is wrong. What more halvings
 /// would not cure, such as a kink in the energy, must not cost thousands of steps.
 const PATIENT_SPLITS: usize = 3;
@@ -53,8 +55,14 @@ impl<R> Refined<R> {
         Self { trusts: true, ..self }
     }
 
-    /// The step of one problem, which has been halved `depth` times.
-    fn cover<S: State>(&self, operator: &dyn Operator<S>, query: &Query<S>, depth: usize) -> Result<Proposal>
+    /// The step of one problem, which has been halved `depth` times, after `spent` halvings in all.
+    fn cover<S: State>(
+        &self,
+        operator: &dyn Operator<S>,
+        query: &Query<S>,
+        depth: usize,
+        spent: usize,
+    ) -> Result<Proposal>
     where
         R: Rollout<S>,
     {
@@ -75,16 +83,16 @@ impl<R> Refined<R> {
             Err(cause) if cause.is_out_of_reach() => cause.to_string(),
             Err(cause) => return Err(cause),
         };
-        if depth >= if before.pressure.is_some() { CARRIED_SPLITS } else { MOST_SPLITS } {
+        if spent >= ALL_SPLITS || depth >= if before.pressure.is_some() { CARRIED_SPLITS } else { MOST_SPLITS } {
             let cause = format!("even in a step of dt/{}, {fault}", 1 << depth);
             return Err(Error::Unresolved { cause });
         }
         // The past may be what misled the scheme.
         let mut first = query.shortened(0.5);
-        (first.previous, first.earlier, first.hints) = (None, None, Vec::new());
-        let early = self.cover(operator, &first, depth + 1)?;
+        (first.previous, first.earlier, first.owed) = (None, None, None);
+        let early = self.cover(operator, &first, depth + 1, spent + 1)?;
         let second = first.after(&early)?.settled()?;
-        let late = self.cover(operator, &second.later(1.0), depth + 1)?;
+        let late = self.cover(operator, &second.later(1.0), depth + 1, spent + 1 + verdict(&early).splits)?;
         let ([a, b], fraction) =
             ([&early, &late].map(verdict), |half: &Proposal| half.fractions.iter().flatten().sum::<f64>());
         let (misfit, splits) = (a.misfit.max(b.misfit), a.splits + b.splits + 1);
@@ -94,7 +102,7 @@ impl<R> Refined<R> {
             displacement: early.displacement.detached().then(late.displacement.detached()),
             tracers: early.tracers.zip(late.tracers).map(|(early, late)| early.then(late)),
             landing: late.landing,
-            hints: Vec::new(),
+            owed: None,
         })
     }
 
@@ -178,7 +186,7 @@ impl<R> Refined<R> {
 
 impl<S: State, R: Rollout<S>> Rollout<S> for Refined<R> {
     fn step(&self, operator: &dyn Operator<S>, query: &Query<S>) -> Result<Proposal> {
-        let rows = (0..query.problem.len()).map(|at| self.cover(operator, &query.row(at)?, 0));
+        let rows = (0..query.problem.len()).map(|at| self.cover(operator, &query.row(at)?, 0, 0));
         Ok(Proposal::joined(rows.collect::<Result<_>>()?))
     }
 }

@@ -7,7 +7,7 @@ use crate::{Cloud, Domain};
 /// A step that moves a density by more than this share of its radius is too long to follow the equation.
 const LONG: f64 = 0.3;
 /// The L1 change in ρ, when kernels hold twice as many particles, above which they are too few.
-const ROUGH: f64 = 0.08;
+const ROUGH: f64 = 0.05;
 /// The error in log ρ above which a fitted density is poor. It is a KL divergence of about 0.1.
 const MISSED: f64 = 0.45;
 
@@ -89,7 +89,7 @@ pub(super) fn too_few(cloud: &Cloud, domain: Option<&Domain>) -> Option<String> 
         let gaps = sharp.iter().zip(smooth).map(|(sharp, smooth)| (smooth - sharp).exp_m1().abs());
         gaps.zip(cloud.weights()).map(|(gap, weight)| gap * weight).sum::<f64>() / cloud.mass()
     });
-    (change > crate::density::kernels::tune("ROUGH", ROUGH)).then(|| {
+    (change > ROUGH).then(|| {
         let len = cloud.len();
         format!("{len} particles are too few for the last density: wider kernels change it by {:.1}%", 100.0 * change)
     })

@@ -6,7 +6,6 @@ use rayon::prelude::*;
 use super::fit::{FEWEST, Fit};
 use super::part::Shape;
 use super::sample::Sample;
-use crate::density::kernels::tune;
 use crate::{Error, Result};
 
 /// What a number of the model costs in log-likelihood. At 1, a new part is as likely to harm as to help on fresh points.
@@ -46,17 +45,7 @@ pub(super) fn from_nothing(sample: Sample, most: usize) -> Result<Fit> {
 
 /// The fit for the next step.
 pub(super) fn adapt(fit: &Fit, most: usize) -> Result<Fit> {
-    let fit = (1..tune("RESHAPE", 1.0) as usize).try_fold(fit.reshaped()?, |fit, _| fit.reshaped())?;
-    if tune("LOG", 0.0) > 0.0 {
-        eprintln!(
-            "{:?}",
-            fit.parts
-                .iter()
-                .map(|part| (part.count as usize, part.shape.splines().round() as usize))
-                .collect::<Vec<_>>()
-        );
-    }
-    grown(&fit, most)
+    grown(&fit.reshaped()?, most)
 }
 
 /// `fit` with each part that is due split in two, if that pays.
@@ -73,7 +62,7 @@ fn grown(fit: &Fit, most: usize) -> Result<Fit> {
                 room -= 1;
                 continue;
             }
-            Some(_) => [(2 * last).clamp(1, tune("WAIT", LONGEST_WAIT as f64) as usize); 2],
+            Some(_) => [(2 * last).clamp(1, LONGEST_WAIT); 2],
             None => [left.saturating_sub(1), last],
         };
         rows.push(shares.into_owned());
@@ -89,7 +78,7 @@ fn split(fit: &Fit, at: usize) -> Option<Fit> {
     let dim = own.points.nrows() as f64;
     let worth = |fit: &Fit| {
         let numbers = |shape: &Shape| (dim + 1.0) * (dim + 2.0) / 2.0 + shape.splines() * (SPLINE + dim / 2.0);
-        fit.likelihood() - tune("PRICE", PRICE) * fit.parts.iter().map(|part| numbers(&part.shape)).sum::<f64>()
+        fit.likelihood() - PRICE * fit.parts.iter().map(|part| numbers(&part.shape)).sum::<f64>()
     };
     let whole =
         |shape: Shape| Fit::new(own.clone(), &DMatrix::from_element(1, own.counts.len(), 1.0), vec![shape]).ok();
@@ -141,7 +130,7 @@ fn best_cut(values: DVector<f64>, counts: &[f64]) -> DVector<f64> {
         if below.min(above) >= 2.0 * FEWEST {
             let within = squares - part * part / below - (sum - part).powi(2) / above;
             // The sides' sizes count for half. In full, a cut of the last few points would win unless there is a gap.
-            let score = (below * below.ln() + above * above.ln()) * tune("EVEN", 0.5) - count * within.ln() / 2.0;
+            let score = (below * below.ln() + above * above.ln()) / 2.0 - count * within.ln() / 2.0;
             best = if score > best.0 { (score, x) } else { best };
         }
     }

@@ -5,7 +5,6 @@ use statrs::consts::LN_SQRT_2PI;
 
 use super::sample::{Sample, shifted};
 use super::tilt::{Freedom, Spline, Sums, Tilt};
-use crate::density::kernels::tune;
 
 /// The largest angle by which a pair of axes turns at once. Newton's step overshoots where both are nearly Gaussian.
 const TURN: f64 = 0.3;
@@ -71,7 +70,7 @@ impl Part {
         let logs = Some(eigen.eigenvalues.map(f64::ln))
             .filter(|logs| logs.min() - logs.max() > -32.0 && logs.sum().is_finite())?;
         // Chance alone spreads the logarithms of equal variances by `noise`, and lowers them by half of that.
-        let chance = (tune("SHRINK", 1.0) * noise * (dim - 1.0) / dim / (logs.variance() + 1e-300)).min(1.0);
+        let chance = (noise * (dim - 1.0) / dim / (logs.variance() + 1e-300)).min(1.0);
         let logs = logs.map(|log| log + chance * (logs.mean() + noise.min(1.0) / 2.0 - log));
         let power = |power: f64| {
             &eigen.eigenvectors
@@ -131,10 +130,8 @@ impl Part {
             .map(|row| row.iter().zip(&own.counts).map(|(x, n)| x * x * n / self.count).sum())
             .collect();
         let angle = |a: usize, b: usize| (pulls[(a, b)] - pulls[(b, a)]) / (bends[a] + bends[b] + 1.0 / self.count);
-        let (half, one) = (
-            DMatrix::from_fn(dim, dim, |a, b| angle(a, b).clamp(-TURN, TURN) / 2.0 * tune("SPIN", 1.0)),
-            DMatrix::identity(dim, dim),
-        );
+        let (half, one) =
+            (DMatrix::from_fn(dim, dim, |a, b| angle(a, b).clamp(-TURN, TURN) / 2.0), DMatrix::identity(dim, dim));
         // Cayley's transform of a skew matrix is a rotation.
         let turn = (&one - &half).lu().solve(&(&one + &half)).unwrap_or(one);
         Shape { rotation: turn * &self.shape.rotation, freedoms, wait: self.shape.wait }

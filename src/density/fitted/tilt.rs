@@ -5,8 +5,6 @@
 
 use nalgebra::{SMatrix, SVector};
 
-use crate::density::kernels::tune;
-
 /// The spline spans this many deviations on either side, in pieces of this width. Further out δ is constant.
 const REACH: f64 = 6.0;
 const WIDTH: f64 = 0.5;
@@ -95,7 +93,7 @@ impl Sums {
             let square = form(&held_out.gram, &fit);
             let (gain, doubt) =
                 (2.0 * fit.dot(&held_out.pull) - square, 2.0 * (square + form(&held_out.bending, &fit)).sqrt());
-            let trust = (gain / (doubt + 1e-9) - tune("D0", DOUBT[0])) / (tune("D1", DOUBT[1]) - tune("D0", DOUBT[0]));
+            let trust = (gain / (doubt + 1e-9) - DOUBT[0]) / (DOUBT[1] - DOUBT[0]);
             (gain - doubt, Freedom { price, trust: trust.clamp(0.0, 1.0) }, Spline(fit))
         };
         let mut best = trial(PRICES[0]);

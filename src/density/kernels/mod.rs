@@ -17,12 +17,6 @@ use crate::{Cloud, Domain, Error, Random, Result};
 /// The neighbours in one, two and three dimensions. More smooth the particles' disorder away, and the density too.
 const NEIGHBOURS: [usize; 3] = [10, 30, 70];
 
-pub(crate) fn tune(name: &str, default: f64) -> f64 {
-    static ALL: std::sync::LazyLock<HashMap<String, f64>> =
-        std::sync::LazyLock::new(|| std::env::vars().filter_map(|(k, v)| Some((k, v.parse().ok()?))).collect());
-    ALL.get(name).copied().unwrap_or(default)
-}
-
 /// ρᵢ = Σⱼ wⱼ k(|xᵢ − xⱼ|/hᵢ)/hᵢᵈ in one to three dimensions, for Wendland's C⁴ kernel k.
 ///
 /// Each hᵢ is solved for, so that its ball holds the mass of a set number of particles, and forces include its
@@ -101,7 +95,7 @@ impl Kernels {
         domain: Option<&Domain>,
         before: Option<&dyn Reading>,
     ) -> Result<Box<dyn Reading>> {
-        let count = self.neighbours.map_or(tune("NGB", NEIGHBOURS[D - 1] as f64), |count| count as f64);
+        let count = self.neighbours.unwrap_or(NEIGHBOURS[D - 1]) as f64;
         let before = before.and_then(|before| (before as &dyn Any).downcast_ref::<Neighbours<D>>());
         Ok(Box::new(Neighbours::<D>::new(cloud, domain, count, before)?))
     }

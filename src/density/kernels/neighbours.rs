@@ -30,7 +30,6 @@ pub(super) struct Particles<const D: usize> {
     pub domain: Option<Domain>,
     /// Σ f(r/h) over the neighbours, if all are typical.
     fill: f64,
-    floor: f64,
 }
 
 impl<const D: usize> Particles<D> {
@@ -38,7 +37,7 @@ impl<const D: usize> Particles<D> {
     /// as a tracer does, and a heavy one's is wider, so that it is more than the particle itself.
     #[inline(always)]
     pub fn kernel_mass(&self, place: usize) -> f64 {
-        self.fill * self.weights[place].max(self.floor)
+        self.fill * self.weights[place].max(1.0)
     }
 }
 
@@ -70,7 +69,7 @@ impl<const D: usize> Neighbours<D> {
             Some(before) => sorted(&tree, &before.lengths),
             None => first_guesses(&tree, count),
         };
-        let cloud = Particles { tree, weights, unit, domain: domain.cloned(), fill, floor: super::tune("FLOOR", 1.0) };
+        let cloud = Particles { tree, weights, unit, domain: domain.cloned(), fill };
 
         let (level, leaves) = (Level::new(), cloud.tree.leaves());
         let patches = each(0..leaves.div_ceil(PATCH), |task| {

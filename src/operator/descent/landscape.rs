@@ -92,8 +92,7 @@ impl<'a, S: State> Landscape<'a, S> {
         let masses = download(state.masses())?.into_iter().flat_map(|mass| std::iter::repeat_n(mass, dim)).collect();
         let (metric, dt) = (Metric { dim, masses }, download(query.problem.dt.clone())?[0]);
         let walls = query.objective.domain().filter(|domain| !domain.is_periodic());
-        let is_line =
-            dim == 1 && query.objective.reads_density().is_some() && crate::density::kernels::tune("SORT", 1.0) > 0.0;
+        let is_line = dim == 1 && query.objective.reads_density().is_some();
         let is_even = || metric.masses.iter().all(|&mass| mass == metric.masses[0]);
         let mut order: Vec<usize> = (0..if is_line && is_even() { coordinates.len() } else { 0 }).collect();
         order.sort_by(|&a, &b| coordinates[a].total_cmp(&coordinates[b]));

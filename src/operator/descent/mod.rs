@@ -67,8 +67,8 @@ fn own_step<S: State>(
             None => search.run()?,
         };
         let step = Displacement::new(search.landscape.tensor(point.step));
-        let hints = search.hints.drain(..).map(|hint| Displacement::new(search.landscape.tensor(hint))).collect();
-        Ok(Proposal { landing: Some(point.landing), verdicts: vec![verdict], hints, ..Proposal::new(step) })
+        let owed = search.owed.take().map(|owed| Displacement::new(search.landscape.tensor(owed)));
+        Ok(Proposal { landing: Some(point.landing), verdicts: vec![verdict], owed, ..Proposal::new(step) })
     };
     Ok(Proposal::joined((0..query.problem.len()).map(one).collect::<Result<_>>()?))
 }

@@ -7,8 +7,15 @@
 use super::landscape::Metric;
 use super::scales::PARTS;
 use crate::Domain;
-use crate::density::kernels::tune;
 use crate::objective::Medium;
+
+/// c for a particle, whose a is its kernel's reach, and for a grid. Too small a c overshoots, and too large a one
+/// leaves that scale to later rounds.
+const RESISTANCE: [f64; 2] = [40.0, 3.0];
+/// The finest cell in kernel reaches. Smaller cells hold too few particles, and larger ones leave a gap in the scales.
+const CELL: f64 = 0.75;
+/// The coarsest cell in diffusion lengths √τ. Longer waves meet no resistance but their mass.
+const TOP: f64 = 2.0;
 
 /// One axis of the finest grid.
 #[derive(Clone, Copy)]
@@ -43,7 +50,7 @@ pub(super) struct Pyramid {
 impl Pyramid {
     pub fn new(metric: &Metric, positions: &[f64], medium: &Medium, dt: f64, domain: Option<&Domain>) -> Self {
         let (dim, mass) = (metric.dim, metric.weights().sum::<f64>());
-        let (c0, c1) = (tune("C0", 40.0), tune("C1", 3.0));
+        let [c0, c1] = RESISTANCE;
         let own: Vec<f64> = medium
             .diffusivities
             .iter()
@@ -141,32 +148,6 @@ impl Pyramid {
         (mixed.into_flattened(), products)
     }
 
-    /// What is left of `step` in the stiff particles, once its mean over each one's cell is taken out twice.
-    pub fn rough(&self, metric: &Metric, step: &[f64]) -> Vec<f64> {
-        match metric.dim {
-            1 => self.rough_in::<1>(metric, step),
-            2 => self.rough_in::<2>(metric, step),
-            _ => self.rough_in::<3>(metric, step),
-        }
-    }
-
-    fn rough_in<const D: usize>(&self, metric: &Metric, step: &[f64]) -> Vec<f64> {
-        let (mut rest, shape) = (step.as_chunks::<D>().0.to_vec(), &self.levels[0].shape);
-        let mut masses = self.splat::<D, 1>(|at| [metric.masses[at * D]]);
-        self.wrap(&mut masses, shape, 1);
-        for _ in 0..2 {
-            let mut sums = self.splat::<D, D>(|at| rest[at].map(|x| x * metric.masses[at * D]));
-            self.wrap(&mut sums, shape, D);
-            sums.chunks_exact_mut(D)
-                .zip(&masses)
-                .for_each(|(sums, mass)| sums.iter_mut().for_each(|sum| *sum /= mass + 1e-300));
-            for (at, rest) in rest.iter_mut().enumerate() {
-                self.corners::<D>(at, |node, share| (0..D).for_each(|a| rest[a] -= share * sums[node * D + a]));
-            }
-        }
-        rest.iter().zip(&self.own).flat_map(|(rest, own)| rest.map(|x| x * (1.0 - own))).collect()
-    }
-
     /// Shares each particle's `C` values among the corners of its cell.
     fn splat<const D: usize, const C: usize>(&self, values: impl Fn(usize) -> [f64; C]) -> Vec<f64> {
         let mut sums = vec![[0.0; C]; self.axes.iter().map(|axis| axis.cells + 1).product()];
@@ -205,7 +186,7 @@ impl Pyramid {
 fn axes(metric: &Metric, positions: &[f64], medium: &Medium, dt: f64, domain: Option<&Domain>) -> (Vec<Axis>, usize) {
     let (dim, mass) = (metric.dim, metric.weights().sum::<f64>());
     let crowding = medium.lengths.iter().zip(metric.weights()).map(|(h, weight)| weight / h).sum::<f64>() / mass;
-    let mut cell = tune("CELL", 0.75) / crowding;
+    let mut cell = CELL / crowding;
     let extent = |along: usize| {
         let all = positions.iter().skip(along).step_by(dim).zip(&medium.lengths);
         let (low, high) =
@@ -224,7 +205,7 @@ fn axes(metric: &Metric, positions: &[f64], medium: &Medium, dt: f64, domain: Op
     // Grids are needed up to the size at which mass resists more than stiffness, or to that of the whole cloud.
     let (time, widest) =
         (dt * medium.diffusivities.iter().copied().fold(0.0, f64::max), axes.iter().map(|axis| axis.cell));
-    let top = (tune("TOP", 2.0) * time.sqrt()).min(widest.fold(0.0, f64::max) / 3.0);
+    let top = (TOP * time.sqrt()).min(widest.fold(0.0, f64::max) / 3.0);
     let depth = (top / cell).log2().round().clamp(0.0, 30.0) as usize;
     for axis in &mut axes {
         axis.cells = ((axis.cell / cell / (1 << depth) as f64).round() as usize).max(1) << depth;

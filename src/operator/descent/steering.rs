@@ -5,11 +5,11 @@ use std::cell::RefCell;
 use super::scales::PARTS;
 
 pub(in crate::operator) const FEATURES: usize = 14 + PARTS;
-pub(in crate::operator) const OUTPUTS: usize = PARTS + 5;
+pub(in crate::operator) const OUTPUTS: usize = PARTS + 4;
 /// After the logarithm of each part's gain comes that of the whole correction's. Then come the first guess's gains: of
-/// the step before, of its change, of the correction that it left unmade, and of the change in that.
+/// the step before, of its change, and of the correction that it left unmade.
 pub(super) const LENGTH: usize = PARTS;
-pub(super) const PAST: [usize; 4] = [PARTS + 1, PARTS + 2, PARTS + 3, PARTS + 4];
+pub(super) const PAST: [usize; 3] = [PARTS + 1, PARTS + 2, PARTS + 3];
 
 /// What is known before a round. None has units, so what is learned at one scale holds at any other.
 pub(in crate::operator) type Features = [f64; FEATURES];
