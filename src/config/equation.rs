@@ -45,6 +45,10 @@ impl Energy for Added {
         self.0.name()
     }
 
+    fn doubts(&self, cloud: &CloudBatch, params: &ParamBatch) -> Result<Vec<String>> {
+        self.0.doubts(cloud, params)
+    }
+
     fn reads_time(&self) -> bool {
         self.0.reads_time()
     }

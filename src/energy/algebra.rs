@@ -30,6 +30,10 @@ impl<S: 'static, A: Energy<S>, B: Energy<S>> Energy<S> for Sum<A, B> {
         format!("{} + {}", self.0.name(), self.1.name())
     }
 
+    fn doubts(&self, state: &S, params: &ParamBatch) -> Result<Vec<String>> {
+        Ok([self.0.doubts(state, params)?, self.1.doubts(state, params)?].concat())
+    }
+
     fn reads_time(&self) -> bool {
         self.0.reads_time() || self.1.reads_time()
     }
@@ -60,6 +64,10 @@ impl<S: 'static, E: Energy<S>> Energy<S> for Scaled<E> {
 
     fn name(&self) -> String {
         format!("{} ({})", self.1, self.0.name())
+    }
+
+    fn doubts(&self, state: &S, params: &ParamBatch) -> Result<Vec<String>> {
+        self.0.doubts(state, params)
     }
 
     fn reads_time(&self) -> bool {

@@ -1,15 +1,16 @@
 //! An energy typed as formulas.
 
+use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
-use super::{Energy, Interaction};
+use super::{Energy, Interaction, jumps};
 use crate::formula::{Bound, Variables};
 use crate::tensor::{download, total, upload_like, with_gradient};
-use crate::{CloudBatch, Error, Formula, ParamBatch, Params, Result};
+use crate::{CloudBatch, Error, Formula, ParamBatch, Params, Result, State};
 
-type Kernel = Box<dyn Fn(Tensor<3>, &ParamBatch) -> Result<Tensor<3>> + Send + Sync>;
+type Kernel = Box<dyn Fn(Tensor<3>, &ParamBatch) -> Result<Tensor<3>> + Send + Sync + RefUnwindSafe>;
 
 /// E = ∫U(ρ) + ∫V(x, t)ρ + ½∬W(|x − y|)ρρ, from the [formulas](crate::formula) of any of U, V and W.
 ///
@@ -115,6 +116,22 @@ impl Energy for Formulas {
         let Some((_, pairs)) = &self.interaction else { return Ok(None) };
         let local = Self { interaction: None, ..self.clone() };
         Ok(pairs.surrogate(cloud)?.map(|cheap| Box::new(local.plus(cheap)) as Box<dyn Energy>))
+    }
+
+    fn doubts(&self, cloud: &CloudBatch, params: &ParamBatch) -> Result<Vec<String>> {
+        let mut doubts = Vec::new();
+        for (at, one) in cloud.unstack()?.iter().enumerate() {
+            if let Some(formula) = &self.potential {
+                doubts.extend(jumps::of_potential(&bind(formula, params, at)?, one, cloud.domain()));
+            }
+            if let Some((formula, _)) = &self.interaction {
+                doubts.extend(jumps::of_interaction(&bind(formula, params, at)?, one));
+            }
+            if let Some(formula) = &self.internal {
+                doubts.extend(jumps::of_internal(&bind(formula, params, at)?, one));
+            }
+        }
+        Ok(doubts)
     }
 
     fn reads_time(&self) -> bool {

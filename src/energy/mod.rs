@@ -4,6 +4,7 @@ mod algebra;
 mod euclidean;
 mod formulas;
 mod internal;
+mod jumps;
 mod kl;
 mod pairwise;
 mod potential;
@@ -57,7 +58,7 @@ pub trait Energy<S = CloudBatch>: Send + Sync {
 
     /// A much cheaper energy whose forces nearly agree with this one's around `state`, if there is one.
     ///
-    /// The default network reads it between its rounds. The guard never does.
+    /// Operators and the solver read it between their true evaluations. The guard never does.
     fn surrogate(&self, _state: &S) -> Result<Option<Box<dyn Energy<S> + '_>>> {
         Ok(None)
     }
@@ -67,6 +68,13 @@ pub trait Energy<S = CloudBatch>: Send + Sync {
     /// No by default. [`Timed`] says yes for an energy of closures.
     fn reads_time(&self) -> bool {
         false
+    }
+
+    /// One sentence for each reason why its forces near `state` do not tell the whole flow, such as a jump.
+    ///
+    /// None by default. A [`Run`](crate::run::Run) asks at its start and its end, and warns with them.
+    fn doubts(&self, _state: &S, _params: &ParamBatch) -> Result<Vec<String>> {
+        Ok(Vec::new())
     }
 
     /// E + `other`.
@@ -96,6 +104,10 @@ macro_rules! energy_behind {
             fn name(&self) -> String {
                 (**self).name()
             }
+
+    fn doubts(&self, state: &S, params: &ParamBatch) -> Result<Vec<String>> {
+(**self).doubts(state, params)
+}
 
             fn reads_time(&self) -> bool {
                 (**self).reads_time()

@@ -30,6 +30,10 @@ impl<S, E: Energy<S>> Energy<S> for Timed<E> {
         self.0.surrogate(state)
     }
 
+    fn doubts(&self, state: &S, params: &ParamBatch) -> Result<Vec<String>> {
+        self.0.doubts(state, params)
+    }
+
     fn reads_time(&self) -> bool {
         true
     }

@@ -229,6 +229,10 @@ impl<E: Energy> Energy for Situated<E> {
         self.energy.name()
     }
 
+    fn doubts(&self, cloud: &CloudBatch, params: &ParamBatch) -> Result<Vec<String>> {
+        self.energy.doubts(&self.placed(cloud), params)
+    }
+
     fn reads_time(&self) -> bool {
         self.energy.reads_time()
     }

@@ -14,7 +14,7 @@ const RUNAWAY: f64 = 1e4;
 
 /// Evolves one problem on the CPU with the default rollout. Returns the start and the state after each step.
 ///
-/// A step of a flow that stays wrong is an [`Error::Unresolved`].
+/// A step of a flow that stays wrong, or a [doubt](crate::Energy::doubts) at the start, is an [`Error::Unresolved`].
 /// For tracers, batches, other schemes or long runs, use an [`Evolution`].
 pub fn evolve<S: State>(
     objective: &dyn ProximalObjective<State = S>,
@@ -25,6 +25,9 @@ pub fn evolve<S: State>(
     let mut evolution = Evolution::new(objective, operator, std::slice::from_ref(problem), &Device::flex())?;
     let values = evolution.problem().state.coordinates().shape().num_elements();
     limits::count("the number of coordinates to keep", steps.saturating_add(1).saturating_mul(values), limits::VALUES)?;
+    if let Some(cause) = objective.energy().doubts(&evolution.problem().state, &evolution.problem().params)?.pop() {
+        return Err(Error::Unresolved { cause });
+    }
     let mut states = vec![problem.state.clone()];
     for _ in 0..steps {
         if evolution.step()?[0].is_wrong && objective.is_flow() {

@@ -91,6 +91,8 @@ pub struct Run<'a> {
     runner: Runner<'a>,
     evolution: Evolution<'a>,
     start_time: f64,
+    /// The energy's doubts at the start.
+    doubts: Vec<String>,
     health: Health,
     report: Report,
 }
@@ -137,7 +139,8 @@ impl<'a> Runner<'a> {
             evolution = evolution.with_tracers(std::slice::from_ref(tracers))?;
         }
         let (health, report) = (Health::default(), Report::new(options.lists));
-        Ok(Run { runner: self.clone(), evolution, start_time: *time, health, report })
+        let doubts = objective.energy().doubts(&evolution.problem().state, &evolution.problem().params)?;
+        Ok(Run { runner: self.clone(), evolution, start_time: *time, doubts, health, report })
     }
 
     /// The last frame of a run of `steps` from `start`.
@@ -156,7 +159,10 @@ impl Run<'_> {
             return Err(Error::invalid(format!("step {number}"), "ends at no finite time"));
         }
         let step = self.evolution.step().map_err(|cause| match cause {
-            Error::Unresolved { cause } => Error::Unresolved { cause: format!("{cause} (t = {:.6})", self.time()) },
+            Error::Unresolved { cause } => {
+                let causes = [vec![format!("{cause} (t = {:.6})", self.time())], self.doubts().unwrap_or_default()];
+                Error::Unresolved { cause: causes.concat().join("; ") }
+            }
             other => other,
         })?[0];
         self.report.add(&step, started.elapsed());
@@ -208,9 +214,19 @@ impl Run<'_> {
         &self.report
     }
 
+    /// The energy's doubts at the start, or else now.
+    fn doubts(&self) -> Result<Vec<String>> {
+        let ProblemBatch { state, params, .. } = self.evolution.problem();
+        if self.doubts.is_empty() {
+            self.runner.objective.energy().doubts(state, params)
+        } else {
+            Ok(self.doubts.clone())
+        }
+    }
+
     /// One sentence for each sign that the run so far is less accurate than it looks.
     pub fn warnings(&self) -> Result<Vec<String>> {
-        let mut warnings = self.health.warnings(self.runner.options.trusts);
+        let mut warnings = [self.doubts()?, self.health.warnings(self.runner.options.trusts)].concat();
         if self.runner.objective.reads_density().is_some() && !self.runner.is_fitted() {
             warnings.extend(health::too_few(&self.evolution.states()?[0], self.runner.objective.domain()));
         }

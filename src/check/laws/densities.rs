@@ -19,7 +19,8 @@ const STEPS: usize = 3;
 /// Tries the contract of a way to read the density in `domain`, on cases such as [`Cases::smooth`].
 ///
 /// In order: [`Finiteness`](Law::Finiteness), [`Order`](Law::Order), [`Gradient`](Law::Gradient) and
-/// [`Mass`](Law::Mass). None of them asks for an accurate density, which [`diffusion`](super::diffusion) does.
+/// [`Mass`](Law::Mass). None of them asks for an accurate density, which [`diffusion`](super::diffusion) does. A
+/// [fitted](Density::is_fitted) one is an estimate, and is spared the two in the middle.
 pub fn density(density: &dyn Density, domain: Option<&Domain>, cases: &Cases) -> Result<(), Failure> {
     let read = |cloud: &Cloud| density.read(cloud, domain, None);
     cases.try_law(Law::Finiteness, &|case| {
@@ -35,6 +36,11 @@ pub fn density(density: &dyn Density, domain: Option<&Domain>, cases: &Cases) ->
         }
         Ok(())
     })?;
+    let has_its_mass =
+        || cases.try_law(Law::Mass, &|case| holds_its_mass(&*read(&case.problem.state)?, &case.problem.state, domain));
+    if density.is_fitted() {
+        return has_its_mass();
+    }
     cases.try_law(Law::Order, &|case| {
         let cloud = &case.problem.state;
         let order = shuffled(cloud.len(), case.seed);
@@ -42,7 +48,7 @@ pub fn density(density: &dyn Density, domain: Option<&Domain>, cases: &Cases) ->
         agree("in another order, log ρ", read(&particles(cloud, &order))?.log_density(), &wanted, case.tolerance)
     })?;
     cases.try_law(Law::Gradient, &|case| pulls_back(density, domain, case))?;
-    cases.try_law(Law::Mass, &|case| holds_its_mass(&*read(&case.problem.state)?, &case.problem.state, domain))
+    has_its_mass()
 }
 
 /// Tries what three steps of an equation keep whatever the operator, under the default rollout.

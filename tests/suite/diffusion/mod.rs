@@ -2,6 +2,8 @@
 
 mod boxes;
 mod clock;
+mod fitted;
+mod jumps;
 mod laws;
 mod planted;
 mod starts;

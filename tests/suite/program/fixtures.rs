@@ -1,4 +1,4 @@
-//! Files of format 1 must keep their meaning. `docs/models.md` says when they may be made again.
+//! Files of format 1 must keep their meaning. None is ever made again.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -10,7 +10,13 @@ use proxflow::{Cloud, Frame};
 use super::{Desk, assert_says};
 
 /// Each has `NAME.toml` and `NAME.start.csv`. From those come the model, the checkpoint and the output of each.
-const FIXTURES: [(&str, &str); 2] = [("swarm", "--param p=0.5 --param q=3"), ("porous", "")];
+const FIXTURES: [(&str, &str); 5] = [
+    ("swarm", "--param p=0.5 --param q=3"),
+    ("porous", ""),
+    ("multiscale", "--param p=0.5 --param q=3"),
+    ("kernels", "--param nu=0.3"),
+    ("fitted", ""),
+];
 const KINDS: [&str; 2] = ["model", "checkpoint"];
 const CHECKPOINT_AT: usize = 30;
 
@@ -58,9 +64,9 @@ fn stored_checkpoints_resume() {
 
 #[test]
 #[ignore = "writes to tests/fixtures"]
-fn make_fixtures() {
+fn make_missing_fixtures() {
     let desk = Desk::new();
-    for (name, params) in FIXTURES {
+    for (name, params) in FIXTURES.into_iter().filter(|(name, _)| !fixture(&format!("{name}.model")).exists()) {
         let config = Config::load(fixture(&format!("{name}.toml")), &[]).unwrap();
         let mut trainer = config.trainer().unwrap();
         while let Some(update) = trainer.step().unwrap() {
