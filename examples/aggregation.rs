@@ -9,9 +9,9 @@ use std::time::Instant;
 use proxflow::check::reference::ring_radius;
 use proxflow::data::{Evolving, starts};
 use proxflow::energy::PowerLaw;
-use proxflow::operator::NetworkConfig;
+use proxflow::operator::MultiscaleConfig;
 use proxflow::plot::{self, Figure, Layer, Panel};
-use proxflow::{Cloud, Jko, Network, Problem, Random, Result, Settings, Trainer, evolve, io};
+use proxflow::{Cloud, Jko, Multiscale, Problem, Random, Result, Settings, Trainer, evolve, io};
 
 const P: f64 = 0.5;
 const Q: f64 = 3.0;
@@ -30,12 +30,13 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     io::check_output(&picture, &[])?;
 
     let objective = Jko::new(PowerLaw::new());
-    let network = Network::new(NetworkConfig::default().rounds(6), 0)?;
-    let data = Evolving::new(swarm).trajectories(24);
-    let mut trainer = Trainer::new(&objective, network, data, Settings::default().updates(1500).decay(0.6))?;
+    let network = Multiscale::new(MultiscaleConfig::default(), 0)?;
+    let data = Evolving::new(swarm).trajectories(16).steps(6);
+    let settings = Settings::default().updates(400).inner_updates(30).batch(8).micro_batch(4).decay(1.0);
+    let mut trainer = Trainer::new(&objective, network, data, settings)?;
     let clock = Instant::now();
     trainer.run(|update| {
-        if update.number % 250 == 0 {
+        if update.number % 100 == 0 {
             println!(
                 "update {:4}, dataset {:2}, {:3.0} s",
                 update.number,

@@ -5,13 +5,16 @@
 use std::f64::consts::{PI, TAU};
 
 use proxflow::data::{Evolving, starts};
+use proxflow::density::Kernels;
 use proxflow::energy::Interaction;
-use proxflow::operator::NetworkConfig;
-use proxflow::{Cloud, CloudBatch, Energy, Frame, Gaussian, Jko, Mixture, Network, ParamBatch, Problem, Random};
-use proxflow::{Result, Settings, Tensor, Trainer, evolve, plot};
+use proxflow::operator::MultiscaleConfig;
+use proxflow::run::{Options, Runner, Scheme, Start};
+use proxflow::{Bounds, Cloud, CloudBatch, Energy, Jko, Multiscale, ParamBatch, Params, Problem, Random};
+use proxflow::{Result, Settings, Tensor, Trainer, plot};
 
 const MASS: f64 = 4.0 * PI;
 const DT: f64 = 0.02;
+const STEPS: usize = 25;
 
 /// ∫ ρ log ρ + ½ ∬ log|x − y| / 2π · ρ(x) ρ(y)
 struct KellerSegel;
@@ -24,10 +27,8 @@ impl Energy for KellerSegel {
     }
 }
 
-fn two_colonies(gap: f64, len: usize, random: &mut Random) -> Result<Problem> {
-    let colony = |x: f64| Gaussian::isotropic(&[x, 0.0], 0.5).map(|colony| (1.0, colony));
-    let colonies = Mixture::new([colony(-gap / 2.0)?, colony(gap / 2.0)?])?;
-    Ok(Problem::new(starts::mixture(&colonies, len, random)?.scaled(MASS)?, DT))
+fn colony(random: &mut Random) -> Result<Problem> {
+    Ok(Problem::new(starts::rectangle_or_triangle(2.0, 1024, random)?.scaled(MASS)?, DT))
 }
 
 fn second_moment(cloud: &Cloud) -> f64 {
@@ -35,18 +36,30 @@ fn second_moment(cloud: &Cloud) -> f64 {
 }
 
 fn main() -> Result<()> {
-    let objective = Jko::new(KellerSegel);
-    let data = Evolving::new(|random| two_colonies(random.uniform(0.0, 3.0), 128, random)).trajectories(4).steps(3);
-    let settings = Settings::default().updates(60).inner_updates(20).batch(4);
-    let network = Trainer::new(&objective, Network::new(NetworkConfig::default(), 0)?, data, settings)?.train()?;
+    let objective = Jko::new(KellerSegel).density(Kernels::new());
+    let (untrained, data) = (Multiscale::new(MultiscaleConfig::default(), 0)?, Evolving::new(colony).trajectories(2));
+    let settings = Settings::default().updates(40).inner_updates(20).batch(2).micro_batch(1);
+    let operator = Trainer::new(&objective, untrained, data, settings)?.train()?;
 
-    let clouds = evolve(&objective, &network, &two_colonies(2.0, 1024, &mut Random::new(1))?, 25)?;
-    let rate = (second_moment(&clouds[25]) - second_moment(&clouds[0])) / (25.0 * DT);
+    let two = "exp(-2 * ((x - 1)^2 + y^2)) + exp(-2 * ((x + 1)^2 + y^2))";
+    let start = Start::from_formula(two, Params::new(), &Bounds::new(&[[-4.0, 4.0]; 2])?, 4096, MASS)?;
+    let runner = Runner::new(&objective, &operator, Options::new(DT).scheme(Scheme::Midpoint));
+    let mut run = runner.start(&start)?;
+    let mut frames = vec![run.frame()?];
+    for _ in 0..STEPS {
+        run.step()?;
+        frames.push(run.frame()?);
+    }
+    run.warnings()?.iter().for_each(|warning| println!("warning: {warning}"));
+
+    let rate = (second_moment(&frames[STEPS].cloud) - second_moment(&frames[0].cloud)) / run.time();
     let theory = 4.0 * MASS * (1.0 - MASS / (8.0 * PI));
     println!("the second moment grows at {rate:.3}, and in theory at {theory:.3}");
+    println!("the estimated L1 error is {:.3}", runner.verify(&start, &frames[STEPS])?.error);
 
-    let frames = [0, 5, 15, 25].map(|step| Frame::new(step, step as f64 * DT, clouds[step].clone()));
-    plot::snapshots(&frames)?.title("Keller-Segel with mass 4π").save("keller_segel.png")?;
+    let grid = runner.grid(2, Some(&Bounds::new(&[[-3.0, 3.0]; 2])?), None, &frames)?;
+    let snapshots = frames.iter().map(|frame| runner.snapshot(frame, &grid)).collect::<Result<Vec<_>>>()?;
+    plot::density(&grid, &snapshots, None, "keller_segel.png")?;
     println!("wrote keller_segel.png");
     Ok(())
 }

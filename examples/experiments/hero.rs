@@ -1,59 +1,84 @@
-//! Four flows in one wide picture.
+//! Four typed equations in one wide picture.
 
-use proxflow::data::starts;
-use proxflow::plot::{Figure, Layer};
-use proxflow::rollout::{Guarded, Plain};
-use proxflow::{Cloud, Params, Problem, Random};
+use proxflow::plot::{Figure, Layer, Panel};
+use proxflow::run::{Options, Placement, Runner, Scheme};
+use proxflow::{Bounds, Grid};
 
-use crate::fokker_planck::{self, Parts, mixture};
+use crate::Outcome;
 use crate::lab::Lab;
-use crate::recipes::Recipe;
-use crate::ring::{self, Start};
-use crate::table::{Table, fixed, length};
-use crate::{Outcome, draw};
+use crate::table::{Table, fixed};
 
-const BUMPS: Parts = &[([-0.75, -0.45], 0.3), ([0.75, -0.4], 0.32), ([0.0, 0.8], 0.3)];
-const COLORS: &str = "density / its peak (swarms: how central the start)";
+/// A configuration in `examples/` with its changes, and what to show of a run.
+struct Flow {
+    name: &'static str,
+    file: &'static str,
+    changes: &'static str,
+    start: &'static str,
+    reach: f64,
+    shown: [usize; 7],
+}
+
+const FLOWS: [Flow; 4] = [
+    Flow {
+        name: "porous medium",
+        file: "heat",
+        changes: "problem.internal='rho^2'",
+        start: "exp(-6*((x+0.75)^2 + (y+0.45)^2)) + exp(-6*((x-0.75)^2 + (y+0.45)^2)) + exp(-6*(x^2 + (y-0.85)^2))",
+        reach: 2.2,
+        shown: [0, 4, 10, 20, 40, 80, 160],
+    },
+    Flow {
+        name: "double well",
+        file: "double-well",
+        changes: "problem.params.nu=0.2",
+        start: "exp(-8 * ((x - 0.05)^2 + (y - 1)^2))",
+        reach: 2.2,
+        shown: [0, 5, 10, 18, 30, 60, 150],
+    },
+    Flow {
+        name: "Keller-Segel",
+        file: "keller-segel",
+        changes: "problem.params.chi=5",
+        start: "exp(-16 * (r - 1.3)^2)",
+        reach: 2.2,
+        shown: [0, 3, 10, 20, 35, 50, 65],
+    },
+    Flow {
+        name: "clumping",
+        file: "aggregation-diffusion",
+        changes: "problem.interaction='-5*exp(-3*r^2)'",
+        start: "(abs(x) < 1.9) * (abs(y) < 1.9)",
+        reach: 2.2,
+        shown: [0, 5, 10, 20, 30, 45, 80],
+    },
+];
 
 pub fn run(lab: &Lab) -> Outcome {
-    let (len, random) = (lab.size(2000, 64), &mut Random::new(10));
-    let star = ring::problem(Start::Star.sample(len, random)?, 0.5, 3.0);
-    let square = ring::problem(Start::SmallSquare.sample(len, random)?, 0.9, 9.0);
-    let bumps = Problem::new(starts::mixture(&mixture(BUMPS)?, len, random)?, 0.005);
-    let standard = starts::mixture(&mixture(fokker_planck::STANDARD)?, len, random)?;
-    let target = Params::new().with_target(&mixture(fokker_planck::APART)?);
-    let split = Problem::new(standard, fokker_planck::DT).with_params(target);
-    let rows = [
-        ("swarm: ring", Recipe::Aggregation, star, 1.05, [0, 1, 2, 3, 4, 6, 10, 20]),
-        ("swarm: clusters", Recipe::Aggregation, square, 0.75, [0, 1, 2, 8, 16, 19, 22, 25]),
-        ("porous medium", Recipe::Bumps, bumps, 2.2, [0, 4, 10, 20, 40, 70, 110, 160]),
-        ("Fokker-Planck", Recipe::FokkerPlanck, split, 3.1, [0, 1, 2, 4, 7, 11, 18, 50]),
-    ];
-
-    let mut table = Table::new("flow; steps; steps cut; first energy; last energy");
-    let mut figure = Figure::new(8).compact().panel_size(150, 150).row_labels(rows.each_ref().map(|row| row.0));
-    for (name, recipe, problem, reach, steps) in rows {
-        let steps = lab.size(steps, [0, 1, 2, 3, 4, 5, 6, 7]);
-        let run = lab.trained(recipe)?.run(Guarded(Plain), &problem, steps[7])?;
-        table.row(&[&name, &steps[7], &run.cuts], [0, steps[7]].map(|step| fixed(run.energy(step), 4)));
-        table.notes.extend(run.complaint(name));
-        let radii: Vec<f64> = problem.state.points().map(length).collect();
-        let widest = radii.iter().copied().fold(0.0, f64::max);
-        let dots = |cloud: &Cloud| -> Layer {
-            match cloud.log_density() {
-                Some(_) => draw::shaded(cloud),
-                None => draw::dots(cloud).values(radii.iter().map(|radius| 1.0 - radius / widest)),
-            }
-        };
-        for step in steps {
-            let panel = draw::window(&[0.0; 2], reach).title(format!("t = {}", (step as f64 * problem.dt) as f32));
-            figure = figure.panel(
-                panel
-                    .layer(dots(run.clouds.get(step).unwrap_or(run.last())).size(1.3))
-                    .color_range(0.0..=1.0)
-                    .color_label(COLORS),
-            );
+    let mut table = Table::new("flow; steps; steps helped; first energy; last energy");
+    let mut figure = Figure::new(7).compact().panel_size(160, 160).row_labels(FLOWS.map(|flow| flow.name));
+    for (at, Flow { name, file, changes, start, reach, shown }) in FLOWS.into_iter().enumerate() {
+        let toy = lab.size("", "starts.particles=256 data.steps=1 data.trajectories=1 train.updates=1");
+        let config = lab.load(file, &format!("{changes} {toy}"))?;
+        let trained = lab.trained_by(&format!("hero-{at}"), &config, || config.trainer())?;
+        let (notes, shown) = (&mut table.notes, lab.size(shown, [0, 1, 2, 3, 4, 5, 6]));
+        let placement = Placement::new(&config).bounds(Some(Bounds::new(&[[-3.0, 3.0]; 2])?));
+        let params = config.params(&[], None, 2, notes)?;
+        let start = placement.particles(Some(lab.size(16_384, 512))).formula(start, params, notes)?;
+        let options = Options::new(config.dt()).scheme(Scheme::Midpoint);
+        let runner = Runner::new(&trained.objective, &trained.network, options);
+        let (mut run, grid) = (runner.start(&start)?, Grid::new(Bounds::new(&[[-reach, reach]; 2])?, &[160; 2])?);
+        let first = run.energy()?;
+        for step in shown {
+            (run.steps()..step).try_for_each(|_| run.step().map(drop))?;
+            let density = runner.snapshot(&run.frame()?, &grid)?.density;
+            let peak = density.iter().copied().fold(0.0, f64::max);
+            let axes = Panel::new().labels("x", "y").equal_scales().title(format!("t = {}", run.time() as f32));
+            let map = Layer::heat_map(&grid, density.iter().map(|value| value / peak));
+            figure = figure.panel(axes.layer(map).color_range(0.0..=1.0).color_label("density over its peak"));
         }
+        notes.extend(run.warnings()?.iter().map(|warning| format!("{name}: {warning}.")));
+        let helped = run.report().helped.iter().filter(|&&is| is).count();
+        table.row(&[&name, &run.steps(), &helped], [first, run.energy()?].map(|energy| fixed(energy, 4)));
     }
     Ok((table, figure.shared_colors()))
 }

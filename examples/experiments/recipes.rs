@@ -4,7 +4,7 @@ use clap::ValueEnum;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Network {
-    /// proxflow's own
+    /// proxflow's `Network`
     Default,
     /// The paper's, at a size that one core trains in minutes
     Transformer,
@@ -15,9 +15,13 @@ pub enum Recipe {
     Single,
     Aggregation,
     Porous { m: f64, dim: usize },
-    Bumps,
     FokkerPlanck,
 }
+
+/// `Network` in place of the operator of `aggregation.toml`. It starts by standing still, as the paper's does, so it
+/// shows what the loop learns. `Multiscale` is right before any training.
+const NETWORK: &str = "network={kind='default',width=32,rounds=6} data={trajectories=24,steps=10} \
+    train={updates=1500,decay=0.6,schedule={kind='cosine',peak=5e-3,end=5e-5,ramp=20}}";
 
 /// The paper's first experiment, in the terms of `aggregation.toml`.
 const SINGLE: &str = "problem.p=0.5 problem.q=4 starts={kind='cube',particles=256} data.trajectories=1 data.steps=4 \
@@ -42,7 +46,6 @@ impl Recipe {
             Self::Single => "single".into(),
             Self::Aggregation => "aggregation".into(),
             Self::Porous { m, dim } => format!("porous-m{m}-d{dim}"),
-            Self::Bumps => "porous-bumps".into(),
             Self::FokkerPlanck => "fokker-planck".into(),
         }
     }
@@ -51,11 +54,10 @@ impl Recipe {
     pub fn source(self, network: Network) -> (&'static str, String) {
         let small = |changes: &str| format!("{SMALL} {changes}");
         let (file, changes) = match (self, network) {
-            (Self::Single, Network::Default) => ("aggregation", SINGLE.into()),
-            (Self::Aggregation, Network::Default) => ("aggregation", String::new()),
+            (Self::Single, Network::Default) => ("aggregation", format!("{NETWORK} {SINGLE}")),
+            (Self::Aggregation, Network::Default) => ("aggregation", NETWORK.into()),
             (Self::Porous { .. }, Network::Default) => ("porous", String::new()),
             (Self::FokkerPlanck, Network::Default) => ("fokker-planck", String::new()),
-            (Self::Bumps, _) => ("porous-bumps", String::new()),
             (Self::Single, Network::Transformer) => ("paper/single", small(SMALL_SINGLE)),
             (Self::Aggregation, Network::Transformer) => ("paper/aggregation", small(SMALL_AGGREGATION)),
             (Self::Porous { .. }, Network::Transformer) => ("paper/porous", small(SMALL_POROUS)),
