@@ -1,0 +1,61 @@
+"""Checks of numbers and arrays, with errors that name the argument."""
+
+from __future__ import annotations
+
+import operator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+MOST = 10**9
+
+
+def real(name: str, value: Any) -> Array:
+    """`value` as an array of doubles, whatever its dtype, order and strides were."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries")
+    if hasattr(value, "detach"):  # PyTorch refuses to give up a tensor that is part of a graph.
+        value = value.detach().cpu()
+    try:
+        array = np.asarray(value)
+    except ValueError as cause:
+        raise ValueError(f"{name} must be a regular array: {cause}") from None
+    if array.dtype.kind in "cSUMm" or array.dtype.names:
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
+    try:
+        # NumPy would read None as NaN, and a string as its number.
+        if array.dtype == object and any(isinstance(item, str | bytes | None) for item in array.flat):
+            raise TypeError
+        return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        raise TypeError(f"{name} must hold real numbers, not {value!r:.60}") from None
+
+
+def number(name: str, value: Any) -> float:
+    array = real(name, value)
+    if array.ndim > 0:
+        raise TypeError(f"{name} must be one number, not an array of shape {array.shape}")
+    if not np.isfinite(array):
+        raise ValueError(f"{name} must be finite, not {array}")
+    return float(array)
+
+
+def count(name: str, value: Any, least: int = 1) -> int:
+    try:
+        whole = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, not {value!r:.60}") from None
+    if not least <= whole <= MOST:
+        raise ValueError(f"{name} must be from {least} to {MOST}, not {whole}")
+    return whole
+
+
+def ends(box: Any) -> list[list[float]]:
+    """A box as a pair (low, high) for each axis. One pair alone is a line."""
+    pairs = np.atleast_2d(real("box", box))
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        raise ValueError(f"box must be a pair (low, high) for each axis, not of shape {pairs.shape}")
+    return [[float(low), float(high)] for low, high in pairs]

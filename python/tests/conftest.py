@@ -1,0 +1,34 @@
+import matplotlib
+import pytest
+
+import proxflow as pf
+
+matplotlib.use("Agg")
+
+BRIEF = {"starts.particles": 128, "data.steps": 2, "data.trajectories": 2}
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def heat():
+    return pf.Equation(dim=1, internal="nu * rho * log(rho)", params={"nu": (0.5, 1.5)})
+
+
+@pytest.fixture(scope="session")
+def spring():
+    """A step of length 1 halves every position."""
+    return pf.Equation(dim=2, potential="r^2 / 2", dt=1)
+
+
+@pytest.fixture(scope="session")
+def train(heat):
+    return lambda **options: pf.train(heat, 0.01, settings=BRIEF, **{"updates": 6} | options)
+
+
+@pytest.fixture(scope="session")
+def model(train):
+    return train()
