@@ -10,7 +10,7 @@ use proxflow::run::{Options, Runner, Scheme, Start};
 use proxflow::{Cloud, Gaussian, Params, Random, Result, data::starts, plot};
 
 const DIM: usize = 6;
-const NOISE: f64 = 0.4;
+const NOISE: f64 = 0.6;
 const SPRING: f64 = 0.5;
 const HERDING: f64 = 0.2;
 const STEPS: usize = 60;
@@ -47,10 +47,10 @@ fn alignment(cloud: &Cloud) -> f64 {
 
 fn main() -> Result<()> {
     let config = equation()?;
-    let (objective, operator) = (config.objective(), config.trainer()?.train()?);
+    let (objective, solver) = (config.objective(), config.solver(None));
     let kinked = Gaussian::isotropic(&[0.8, 0.6, 0.3, 0.0, -0.3, -0.5], 0.3)?;
     let start = |len: usize| starts::gaussian(&kinked, len, &mut Random::new(0)).map(Cloud::without_density);
-    let runner = Runner::new(&objective, &operator, Options::new(config.dt()).scheme(Scheme::Midpoint));
+    let runner = Runner::new(&objective, &*solver, Options::new(config.dt()).scheme(Scheme::Midpoint));
     let mut run = runner.start(&Start::new(start(4096)?, Params::new()))?;
     let (mut frames, mut energies) = (vec![run.frame()?], vec![(0.0, run.energy()?)]);
     for _ in 0..STEPS {

@@ -1,4 +1,59 @@
-//! Learns proximal operators with the Learn-to-Evolve loop.
+//! Solves Wasserstein gradient flows with particles, and learns their proximal step with no solved examples.
+//!
+//! A step moves a state u by the displacement V that minimises ℓ(V) = d(u, u ⊕ V)² + 2Δt·E(u ⊕ V). The [`Solver`] finds
+//! it afresh each time. A [`Trainer`] fits an operator to ℓ on trajectories that the operator makes itself, which is
+//! the loop of "Learn to Evolve: Self-supervised Neural JKO Operator for Wasserstein Gradient Flow" (arXiv:2601.05583).
+//!
+//! | trait | answers | for example |
+//! |---|---|---|
+//! | [`Energy`] | What is E of this state? | [`energy::Formulas`], [`energy::Interaction`], or your own |
+//! | [`ProximalObjective`] | How does a step move a state, and at what cost? | [`Jko`], [`Moreau`] |
+//! | [`Rollout`] | How do steps become a trajectory? | [`rollout::Refined`], [`rollout::Bdf2`] |
+//! | [`DataGenerator`] | What does this outer iteration train on? | [`data::Evolving`] |
+//! | [`StopRule`] | Is it time for new data? | [`stop::BetterThanBirth`], [`stop::Greedy`] |
+//!
+//! This program uses all five, for diffusion in a trap of any stiffness k:
+//!
+//! ```
+//! use proxflow::data::{Evolving, starts};
+//! use proxflow::rollout::{Bdf2, Refined};
+//! use proxflow::{CloudBatch, Energy, Jko, Multiscale, ParamBatch, Problem, Random, Result, Tensor};
+//! use proxflow::{Settings, Trainer, density::Kernels, evolve, stop::Greedy};
+//!
+//! /// ∫ρ log ρ + k/2 ∫|x|²ρ. Its force comes from autodiff.
+//! struct Trap;
+//!
+//! impl Energy for Trap {
+//!     fn value(&self, cloud: &CloudBatch, params: &ParamBatch) -> Result<Tensor<1>> {
+//!         let potential = cloud.positions().square().sum_dim(2) * params.scalar("k")? / 2;
+//!         Ok(cloud.integrate(cloud.log_density()? + potential))
+//!     }
+//! }
+//!
+//! fn problem(k: f64, random: &mut Random) -> Result<Problem> {
+//!     Ok(Problem::new(starts::rectangle(&[-2.0], &[2.0], 256, random)?, 0.02).with("k", k))
+//! }
+//!
+//! let objective = Jko::new(Trap).density(Kernels::new());
+//! let data = Evolving::new(|random| problem(random.uniform(1.0, 5.0), random)).rollout(Refined::new(Bdf2));
+//! let (untrained, settings) = (Multiscale::new(Default::default(), 0)?, Settings::default().updates(10).batch(2));
+//! let operator = Trainer::new(&objective, untrained, data, settings)?.stop_rule(Greedy::new()).train()?;
+//!
+//! // The flow comes to rest with the variance 1/k.
+//! let clouds = evolve(&objective, &operator, &problem(4.0, &mut Random::new(1))?, 60)?;
+//! assert!((clouds[60].radius().powi(2) - 0.25).abs() < 0.01);
+//! # Ok::<(), proxflow::Error>(())
+//! ```
+//!
+//! Build with `--release`: unoptimised, burn is too slow to train with.
+//!
+//! | to | see |
+//! |---|---|
+//! | choose how ρ is known, or what takes the step | [`density`], [`operator`] |
+//! | type an equation, with no Rust | [`config`], [`formula`] |
+//! | get warnings, the density on a grid and an estimate of the error | [`run`] |
+//! | test your own implementation of a trait | [`check`] |
+//! | read and write clouds and models | [`io`] |
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
@@ -68,8 +123,6 @@ mod guides {
     struct Extending;
     #[doc = include_str!("../docs/new-energy.md")]
     struct NewEnergy;
-    #[doc = include_str!("../docs/stop-rules.md")]
-    struct StopRules;
     #[doc = include_str!("../docs/testing.md")]
     struct Testing;
     #[doc = include_str!("../docs/training.md")]

@@ -14,6 +14,10 @@ impl Config {
         self.equation.fitted(cloud, notes)
     }
 
+    pub(crate) fn param_ranges(&self) -> impl Iterator<Item = (&str, (f64, f64))> {
+        self.equation.params().into_iter().map(|(name, range)| (name, range.ends()))
+    }
+
     /// The parameters of a run in `dim` dimensions, from named numbers and the file of a KL flow's target.
     ///
     /// An unknown, repeated or missing parameter is an error, and so is a target that is missing or out of place.

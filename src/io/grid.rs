@@ -149,6 +149,9 @@ impl Bundle {
         let mut ends = Vec::new();
         for (axis, &count) in cells.iter().enumerate() {
             let centres = self.values(&format!("x{axis}"), &[count], Keep::All)?;
+            if centres.is_empty() {
+                return Err(format!("is not a grid: it lacks the array `x{axis}`").into());
+            }
             let half = (centres[count - 1] - centres[0]) / (count - 1) as f64 / 2.0;
             let around = [centres[0] - half, centres[count - 1] + half];
             let [low, high] = stated.as_ref().map_or(around, |ends| [ends[2 * axis], ends[2 * axis + 1]]);

@@ -14,7 +14,7 @@ pub(crate) const CHECKPOINT: &str = "checkpoint";
 pub(crate) const CONFIGURATION: &str = "configuration";
 pub(super) const WEIGHT: &str = "weight.";
 
-/// A trained operator, with what its file says about it. `docs/models.md` has the format.
+/// A trained operator, with what its file says about it. `docs/files.md` has the format.
 ///
 /// [`Trainer::save`](crate::Trainer::save) writes one, and so does [`save`](Self::save) for an operator on its own.
 ///

@@ -7,7 +7,7 @@ use crate::{Error, Result};
 
 /// A [`Learner`](super::Learner) that can be made again from a file, so that it has models and checkpoints.
 ///
-/// The file holds its [`Blueprint`] and its weights. `docs/models.md` has an implementation.
+/// The file holds its [`Blueprint`] and its weights. `docs/files.md` has an implementation.
 pub trait Storable: Sized {
     /// All that the operator is, besides its weights.
     fn blueprint(&self) -> Result<Blueprint>;

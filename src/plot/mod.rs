@@ -14,6 +14,10 @@
 //! Figure::from(panel).title("Porous medium").save(path)?;
 //! # Ok(()) }
 //! ```
+//!
+//! Values are coloured with viridis. Lines take the Okabe-Ito colours, which stay distinct under colour blindness.
+//!
+#![doc = include_str!("views.md")]
 
 // No plotting crate serves: most call on a browser, Python or gnuplot, and with plotters the colour bars, equal scales,
 // legends outside the axes and ticks for extreme ranges, which are most of this module, would still be ours to write.

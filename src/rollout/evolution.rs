@@ -15,6 +15,7 @@ const RUNAWAY: f64 = 1e4;
 /// Evolves one problem on the CPU with the default rollout. Returns the start and the state after each step.
 ///
 /// A step of a flow that stays wrong, or a [doubt](crate::Energy::doubts) at the start, is an [`Error::Unresolved`].
+/// A swarm that [stalls](StepReport::is_stalled) at a kink of its energy goes on.
 /// For tracers, batches, other schemes or long runs, use an [`Evolution`].
 pub fn evolve<S: State>(
     objective: &dyn ProximalObjective<State = S>,
@@ -30,7 +31,8 @@ pub fn evolve<S: State>(
     }
     let mut states = vec![problem.state.clone()];
     for _ in 0..steps {
-        if evolution.step()?[0].is_wrong && objective.is_flow() {
+        let step = evolution.step()?[0];
+        if step.is_wrong && objective.is_flow() && (!step.is_stalled || objective.reads_density().is_some()) {
             let cause = format!("step {} stays wrong, though it was refined and halved", evolution.steps());
             return Err(Error::Unresolved { cause });
         }
@@ -72,6 +74,8 @@ pub struct StepReport {
     pub parts: usize,
     /// Whether the step is known to be off by over 5% of its length, for all the help that it had.
     pub is_wrong: bool,
+    /// Whether its search could lower ℓ no further. At a kink, even the exact step has a residual, and so seems wrong.
+    pub is_stalled: bool,
     /// Whether the step is too short to tell from standing still. Only a rollout or an operator that checks says so.
     pub is_at_rest: bool,
     /// The evaluations of the energy that its searches made, or 0 for an operator that does not count them.
@@ -180,6 +184,7 @@ impl<'a, S: State> Evolution<'a, S> {
                 is_helped: verdict.is_helped,
                 parts: verdict.splits + 1,
                 is_wrong: verdict.misfit > WRONG,
+                is_stalled: verdict.is_stalled,
                 is_at_rest: verdict.is_at_rest,
                 evals: verdict.evals,
                 missed: landing.media.get(at).map_or(0.0, |medium| medium.missed),

@@ -29,7 +29,8 @@ const ROUNDING: f64 = 1e-7;
 /// [`StepReport`](super::StepReport) says which steps needed help, and which stayed wrong. Where halving cannot go
 /// on, as at a collapse, the error is [`Error::Unresolved`].
 ///
-/// A carried density has no solver to match its operator, so there halving is the only help.
+/// A carried density has no solver to match its operator, so there halving is the only help. What that does not
+/// cure is cut by the guard if need be, and reported as wrong.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Refined<R = Plain> {
     scheme: R,
@@ -96,9 +97,10 @@ impl<R> Refined<R> {
         let ([a, b], fraction) =
             ([&early, &late].map(verdict), |half: &Proposal| half.fractions.iter().flatten().sum::<f64>());
         let (misfit, splits) = (a.misfit.max(b.misfit), a.splits + b.splits + 1);
+        let (is_stalled, evals) = (if a.misfit > b.misfit { a } else { b }.is_stalled, a.evals + b.evals);
         Ok(Proposal {
             fractions: Some(vec![(fraction(&early) + fraction(&late)) / 2.0]),
-            verdicts: vec![Verdict { misfit, splits, evals: a.evals + b.evals, is_helped: true, ..Verdict::default() }],
+            verdicts: vec![Verdict { misfit, splits, evals, is_stalled, is_helped: true, ..Verdict::default() }],
             displacement: early.displacement.detached().then(late.displacement.detached()),
             tracers: early.tracers.zip(late.tracers).map(|(early, late)| early.then(late)),
             landing: late.landing,
@@ -166,7 +168,7 @@ impl<R> Refined<R> {
         depth: usize,
     ) -> Result<Result<Proposal, String>> {
         let mut found = verdict(&proposal);
-        if found.misfit > 0.0 && !self.trusts && (depth < CARRIED_SPLITS || found.misfit > 0.5) {
+        if found.misfit > 0.0 && !self.trusts && depth < CARRIED_SPLITS {
             return Ok(Err("the operator misses the flow of the carried density".into()));
         }
         let noise = sampled::noise(query, &proposal.displacement)?;

@@ -1,8 +1,9 @@
 //! What a user is shown of a run, besides its frames.
 
 use super::{Run, Runner, Scheme, Verification};
-use crate::config::AnyNetwork;
+use crate::config::{AnyNetwork, Config};
 use crate::io::Model;
+use crate::train::Coverage;
 use crate::{Bounds, Cloud, Error, Frame, Grid, Result};
 
 /// The default cells along each axis in one, two and three dimensions.
@@ -11,14 +12,15 @@ const CELLS: [usize; 3] = [400, 160, 48];
 const LARGE: f64 = 0.05;
 
 impl Run<'_> {
-    /// One sentence for each way in which the present state lies outside what `model` was trained on.
-    pub fn beyond(&self, model: &Model<AnyNetwork>) -> Result<Vec<String>> {
+    /// One sentence for each way in which the present state lies outside what `model`, of `config`, was trained on.
+    pub fn beyond(&self, config: &Config, model: &Model<AnyNetwork>) -> Result<Vec<String>> {
         let (mut asked, is_midpoint) = (self.problem().clone(), self.runner.options.scheme == Scheme::Midpoint);
         asked.dt = asked.dt * if is_midpoint { 0.5 } else { 1.0 };
-        let is_scale_free = matches!(model.operator, AnyNetwork::Multiscale(_));
-        let matters = |warning: &String| {
-            !warning.starts_with("the parameter t ") && (!is_scale_free || warning.starts_with("the parameter"))
-        };
+        if matches!(model.operator, AnyNetwork::Multiscale(_)) {
+            // It reads only ratios, and its few trajectories do not span the ranges that it is good for.
+            return Coverage::of_params(config.param_ranges()).warnings(&asked);
+        }
+        let matters = |warning: &String| !warning.starts_with("the parameter t ");
         let explained = |warning: String| match is_midpoint && warning.contains("step dt") {
             true => warning + " (midpoint asks it for half a step)",
             false => warning,

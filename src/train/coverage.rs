@@ -35,6 +35,10 @@ impl Coverage {
         Ok(quantities(problems)?.into_iter().filter_map(warning).collect())
     }
 
+    pub(crate) fn of_params<'a>(ranges: impl Iterator<Item = (&'a str, (f64, f64))>) -> Self {
+        Self { ranges: ranges.map(|(name, range)| (format!("the parameter {name}"), range)).collect() }
+    }
+
     pub(super) fn include<S: State>(&mut self, problems: &ProblemBatch<S>) -> Result<()> {
         for (name, values) in quantities(problems)? {
             for value in values.into_iter().filter(|value| value.is_finite()) {

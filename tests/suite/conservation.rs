@@ -69,6 +69,7 @@ fn mass_and_growth(operator: &dyn Operator, determinant: Determinant, seed: u64)
     let log_density: Vec<f64> = mesh.points().map(|point| start.log_density(point)).collect();
     let problems = [Problem::new(starts::mixture(&start, 96, &mut Random::new(seed))?, 0.3)];
     let mut evolution = Evolution::new(&objective, operator, &problems, &Device::flex())?
+        .rollout(Guarded(Plain))
         .with_tracers(&[mesh.with_log_density(&log_density)?])?;
     (0..2).try_for_each(|_| evolution.step().map(drop))?;
     let cloud = evolution.states()?.remove(0);

@@ -168,7 +168,7 @@ fn a_cloud_that_does_not_span_its_space_is_refused() {
 }
 
 #[test]
-#[ignore = "prints the table in docs/files.md"]
+#[ignore = "prints the table in docs/results.md"]
 fn table() {
     for shape in [Shape::Normal(2), Shape::Pair(2), Shape::Pair(10), Shape::Banana, Shape::Dome, Shape::Square] {
         print!("| {shape:?} |");

@@ -102,14 +102,22 @@ fn the_guard_cuts_each_problem_by_its_own_need() -> Result<()> {
     // The step −x is worth its cost while the share kept is at most 2Δt / (1 + Δt).
     let (objective, to_origin) = (Jko::new(spring()), Gain::new(0.0));
     let problems = [2.0, 0.5, 0.1].map(|dt| Problem::new(Cloud::new(1, &[1.0]).unwrap(), dt));
-    let mut evolution = Evolution::new(&objective, &to_origin, &problems, &Device::flex())?;
+    let mut evolution = Evolution::new(&objective, &to_origin, &problems, &Device::flex())?.rollout(Guarded(Plain));
     let kept: Vec<f64> = evolution.step()?.iter().map(|report| report.fraction).collect();
     assert_eq!(kept, [1.0, 0.5, 0.125]);
     assert_eq!(evolution.states()?.iter().map(|cloud| cloud.positions()[0]).collect::<Vec<_>>(), [0.0, 0.5, 0.875]);
 
-    assert_eq!(evolve(&objective, &Gain::new(f64::NAN), &problems[0], 1)?[1], problems[0].state);
+    assert_near(evolve(&objective, &Gain::new(f64::NAN), &problems[0], 1)?[1].positions(), &[1.0 / 3.0], 1e-6);
     let broken = Gain::new(f64::NAN);
     let mut unguarded = Evolution::new(&objective, &broken, &problems[..1], &Device::flex())?.rollout(Plain);
     assert_eq!(unguarded.step().unwrap_err().to_string(), "the displacement is not finite at step 1");
+    Ok(())
+}
+
+#[test]
+fn a_swarm_settles_into_a_kink() -> Result<()> {
+    let cone = Jko::new(Closure::new("cone", |cloud: &CloudBatch, _| Ok(cloud.integrate(cloud.positions().abs()))));
+    let path = evolve(&cone, &Solver::new(), &Problem::new(Cloud::new(1, &[0.25, -0.55, 2.0])?, 0.1), 10)?;
+    assert_near(path[10].positions(), &[0.0, 0.0, 1.0], 1e-3);
     Ok(())
 }

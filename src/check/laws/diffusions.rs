@@ -25,7 +25,7 @@ const CALM: f64 = 0.05;
 /// [`Equilibrium`](Law::Equilibrium) starts from the Gibbs state of V = (|x|² − 1)²/2, and allows an L1 error of 0.02,
 /// 0.06 and 0.1 with 256, 1024 and 4096 particles in one, two and three dimensions. [`Convergence`](Law::Convergence)
 /// follows a Gaussian that spreads in V = |x|²/2. Its error must fall by 30% from an eighth of those particles, and from
-/// 2 steps to 16.
+/// 2 steps to 64.
 ///
 /// Under [`Plain`](crate::rollout::Plain) this tests the operator alone, and under
 /// [`Refined`](crate::rollout::Refined) what a run would give.
@@ -87,12 +87,12 @@ impl<D: Density + Clone + 'static> Trial<'_, D> {
             time: 2f64.ln() / 2.0,
         };
         let len = SIZES[self.dim - 1].0;
-        let fine = self.follow(&solution, len, 16)?.0;
-        for (fewer, steps) in [(len, 2), (len / 8, 16)] {
+        let fine = self.follow(&solution, len, 64)?.0;
+        for (fewer, steps) in [(len, 2), (len / 8, 64)] {
             let coarse = self.follow(&solution, fewer, steps)?.0;
             require!(
                 fine <= FALL * coarse,
-                "the L1 error is {coarse} for {fewer} particles and {steps} steps, and still {fine} for {len} and 16"
+                "the L1 error is {coarse} for {fewer} particles and {steps} steps, and still {fine} for {len} and 64"
             );
         }
         Ok(())

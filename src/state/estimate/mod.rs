@@ -21,7 +21,7 @@ impl Cloud {
     /// Attaches the estimate ρ = M·q, where M is the mass and q is [`Mixture::fit`] of the points and weights.
     ///
     /// A density that the cloud carried is replaced, and plays no part. The estimate is smooth and positive everywhere,
-    /// so it rounds off a sharp edge. `docs/files.md` has its measured error.
+    /// so it rounds off a sharp edge. `docs/results.md` has its measured error.
     ///
     /// ```
     /// # fn main() -> proxflow::Result<()> {

@@ -27,7 +27,11 @@ fn carry(
 fn training_takes_the_network_from_standing_still_to_the_exact_step() -> Result<()> {
     let (start, truth) = (profile(512, &mut Random::new(1)), Barenblatt::new(3.0, 2, 0.5)?);
     let untrained = Network::new(NetworkConfig::default(), 0)?;
-    assert_eq!(evolve(&porous(), &untrained, &Problem::new(start.clone(), 0.01), 1)?[1], start);
+    let problems = [Problem::new(start.clone(), 0.01)];
+    assert!(evolve(&porous(), &untrained, &problems[0], 1).unwrap_err().to_string().contains("stays wrong"));
+    let objective = porous();
+    let mut still = Evolution::new(&objective, &untrained, &problems, &Device::flex())?;
+    assert!(still.step()?[0].is_wrong && still.states()?[0] == start);
     for dt in [1e-5, 1e-3, 0.3] {
         let exact = truth.jko_dilation(AGE, dt)? - 1.0;
         for operator in [&*POROUS as &dyn Operator, &MapSolver::new().centres(0)] {

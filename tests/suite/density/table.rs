@@ -1,4 +1,4 @@
-//! The tables of `docs/densities.md`, from the configurations in `examples/`.
+//! The tables of `docs/results.md`, from the configurations in `examples/`.
 
 use proxflow::check::reference::Barenblatt;
 use proxflow::config::{AnyNetwork, Config};

@@ -13,7 +13,7 @@ use crate::toys::scrambled;
 const BOUNDARIES: [Boundary; 2] = [Boundary::Walls, Boundary::Periodic];
 
 fn multiscale(spread: f64) -> Multiscale {
-    scrambled(Multiscale::new(MultiscaleConfig::default(), 0).unwrap(), 0, spread)
+    scrambled(Multiscale::new(MultiscaleConfig::default().coarse_tolerance(5e-3), 0).unwrap(), 0, spread)
 }
 
 #[test]

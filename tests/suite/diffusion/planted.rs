@@ -28,7 +28,7 @@ enum Flawed {
     Leaky,
     /// log ρ and its pull-back are both 30% too large, as at another temperature.
     Hot,
-    /// More particles than these 32 are no better.
+    /// Its kernels hold a fixed share of the particles, so more of them are no better.
     Coarse,
 }
 
@@ -40,7 +40,8 @@ impl Density for Flawed {
         weights[0] *= if *self == Self::Partial { 2.0 } else { 1.0 };
         let mass = if *self == Self::Normalised { 1.0 } else { cloud.mass() };
         let cloud = cloud.clone().with_weights(&weights)?.with_mass(mass)?;
-        let kernels = if *self == Self::Coarse { Kernels::new().neighbours(cloud.len() / 5) } else { Kernels::new() };
+        let kernels =
+            if *self == Self::Coarse { Kernels::new().neighbours(cloud.len() / 9 + 3) } else { Kernels::new() };
         let reading = kernels.read(&cloud, domain.filter(|_| *self != Self::Leaky), None)?;
         let values = reading.log_density().iter().map(|x| x * if *self == Self::Hot { 1.3 } else { 1.0 }).collect();
         Ok(Box::new(FlawedReading(*self, reading, values)))
@@ -109,7 +110,7 @@ impl Rollout for Unsteady {
 #[test]
 fn a_clock_that_lags_and_a_state_that_trembles() {
     diffusion(Kernels::new(), &Unsteady(1.0, 0.0)).unwrap();
-    assert!(caught(Law::Convergence, diffusion(Kernels::new(), &Unsteady(0.5, 0.0))).reason.contains("2 steps"));
+    assert!(caught(Law::Convergence, diffusion(Kernels::new(), &Unsteady(0.5, 0.0))).reason.contains("and still"));
     assert!(caught(Law::Equilibrium, diffusion(Kernels::new(), &Unsteady(1.0, 0.008))).reason.contains("still moves"));
     let failure = check::diffusion(Kernels::new(), &Solver::new(), &Plain, 1..=4).unwrap_err();
     assert!(failure.reason.contains("the range of dimensions"), "{failure}");
@@ -139,9 +140,9 @@ impl<E: Energy> ProximalObjective for Careless<E> {
 }
 
 #[test]
-fn a_geometry_that_forgets_its_walls_or_loses_mass() {
+fn a_geometry_that_forgets_its_box_or_loses_mass() {
     let cases = Cases::clouds(1..=1).dt(0.1..=0.5).count(4);
-    let outward = Careless(Jko::new(spring().times(-1.0)), Some(boxed(1, 2.0, Boundary::Walls)), 1.0);
+    let outward = Careless(Jko::new(spring().times(-1.0)), Some(boxed(1, 2.0, Boundary::Periodic)), 1.0);
     caught(Law::Confinement, check::flow(&outward, &Solver::new(), &cases));
     check::flow(&Careless(Jko::new(spring()), None, 1.0), &Solver::new(), &cases).unwrap();
     caught(Law::Mass, check::flow(&Careless(Jko::new(spring()), None, 0.999), &Solver::new(), &cases));

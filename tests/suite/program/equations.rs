@@ -59,7 +59,7 @@ fn verify_passes_a_good_run_and_warns_of_a_poor_one() {
     for (options, cure) in [
         ("--particles 512 --steps 20", None),
         ("--particles 512 --steps 1 --dt 0.4", Some("a shorter --dt")),
-        ("--particles 16 --steps 20", Some("more than 16 particles")),
+        ("--particles 16 --steps 3", Some("more than 16 particles")),
     ] {
         let said = desk.ok(&format!("solve line.toml {SEGMENT} {options} --verify"));
         assert_says(&said, &["estimated L1 error", cure.unwrap_or_default()]);

@@ -75,14 +75,15 @@ fn a_trajectory_starts_the_next_run_with_its_time_and_mass() {
 }
 
 #[test]
-fn a_flow_at_rest_draws_no_warning_and_a_bad_operator_does() {
+fn a_flow_at_rest_draws_no_warning_and_a_bad_operator_is_helped() {
     let desk = Desk::new();
     assert_eq!(desk.ok(&format!("solve swarm.toml {ROOTS} --scheme midpoint --dt 0.2 --steps 200 --out run.csv")), "");
     desk.ok("train swarm.toml --out wild.model --set network.kind=transformer --set network.output_scale=1e6");
     let run = format!("evolve wild.model {ROOTS} --steps 4 --out run.csv");
-    assert_says(&desk.ok(&run), &["the guard cut 4 of the 4", "radius is 2, but"]);
-    assert!(desk.frames("run.csv").iter().all(|frame| frame.cloud.radius() <= 2.0));
-    assert!(!desk.ok(&format!("{run} --no-guard")).contains("guard"));
+    assert_says(&desk.ok(&format!("{run} --report run.json")), &["radius is 2, but"]);
+    assert_eq!(desk.report("run.json")["helped"], serde_json::json!([true, true, true, true]));
+    assert!((2.0 * desk.frames("run.csv")[4].cloud.radius() - 4f64.powf(1.0 / 16.0)).abs() < 1e-4);
+    desk.ok(&format!("{run} --no-guard"));
     assert!(desk.frames("run.csv")[1].cloud.mean().iter().any(|x| x.abs() > 10.0));
 }
 

@@ -84,7 +84,7 @@ impl Plan<'_> {
 
         let mut flow = self.runner.start(&start)?;
         if let Some(model) = self.model {
-            flow.beyond(model)?.into_iter().for_each(|warning| job.warn(warning));
+            flow.beyond(self.config, model)?.into_iter().for_each(|warning| job.warn(warning));
         }
         let mut recorder = Recorder::new(self, job, cloud.dim())?;
         let wants_energy = job.report.is_some() || options.plot.is_some() || job.number.is_some();
