@@ -56,7 +56,8 @@ impl Track {
         let (Stepper { config, model, .. }, mut warnings) = (&**stepper, Vec::new());
         let start = setting.start(config, job, model.as_ref().and(config.dim()), &mut warnings).raise()?;
         let mut run = stepper.runner().start(&start).raise()?;
-        warnings.extend(model.as_ref().map(|model| run.beyond(config, model)).transpose().raise()?.into_iter().flatten());
+        warnings
+            .extend(model.as_ref().map(|model| run.beyond(config, model)).transpose().raise()?.into_iter().flatten());
         // A formula with no value on the start is the input's fault.
         let at_the_start = |cause: Error| match cause.is_in_formula() {
             true => Error::invalid("at the start,", cause.to_string()),
