@@ -19,11 +19,11 @@ ROOT = Path(__file__).resolve().parent.parent
 
 @dataclass(frozen=True)
 class Run:
-    """The last state of a run, and the seconds that its steps took."""
+    """The last state of a run, the seconds that its steps took, and their mean evaluations of the energy."""
 
     positions: Array
-    density: Array | None
     seconds: float
+    evaluations: float
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,13 @@ class Equation:
     def words(self) -> list[object]:
         return [ROOT / "examples" / f"{self.example}.toml", *(w for key in self.overrides for w in ("--set", key))]
 
+    def with_constant_gains(self) -> "Equation":
+        return Equation(f"{self.model}-constant", self.example, (*self.overrides, "network.adapts=false"))
+
 
 AGGREGATION = Equation("aggregation", "aggregation")
-LINEAR = Equation("aggregation-linear", "aggregation-linear")
-FOKKER_PLANCK = Equation("fokker-planck", "fokker-planck")
-GAUSSIAN_8 = Equation("gaussian-8", "gaussian", ("problem.dim=8",))
+# With the operator's tolerance, `solve` takes the operator's rounds with the gains that training starts from.
+UNTRAINED = "--set", "solver.tolerance=0.03"
 
 
 def arguments(description: str | None) -> argparse.ArgumentParser:
@@ -73,11 +75,12 @@ class Driver:
         self._folder = tempfile.TemporaryDirectory()
         self.scratch = Path(self._folder.name)
 
-    def call(self, *words: object, under: tuple[object, ...] = ()) -> None:
+    def call(self, *words: object, under: tuple[object, ...] = ()) -> str:
         command = [str(word) for word in (*under, self.program, *words)]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
         if done.returncode != 0:
             raise SystemExit(f"proxflow {words[0]} failed: {done.stderr.strip()}")
+        return done.stdout
 
     def model(self, equation: Equation) -> Path:
         path = self.models / f"{equation.model}.model"
@@ -92,37 +95,36 @@ class Driver:
         path = self.model(equation).with_suffix(".seconds")
         return float(path.read_text()) if path.exists() else math.nan
 
-    def start(self, positions: Array, density: Array | None = None) -> list[object]:
+    def start(self, positions: Array) -> list[object]:
         """Writes a cloud, and returns the options that start from it."""
-        names = [f"x{axis}" for axis in range(positions.shape[1])] + ([] if density is None else ["density"])
-        table = positions if density is None else np.column_stack([positions, density])
-        np.savetxt(self.scratch / "start.csv", table, delimiter=",", header=",".join(names), comments="")
-        return ["--input", self.scratch / "start.csv"]
+        np.save(self.scratch / "start.npy", positions)
+        return ["--input", self.scratch / "start.npy"]
 
-    def target(self, components: list[tuple[Array, Array]]) -> list[object]:
-        """Writes an even mixture of Gaussians, each a mean and a covariance, and returns the options that aim at it."""
-        share = 1 / len(components)
-        tables = [f"[[component]]\nweight = {share}\nmean = {m.tolist()}\ncov = {c.tolist()}\n" for m, c in components]
-        (self.scratch / "target.toml").write_text("".join(tables))
-        return ["--target", self.scratch / "target.toml"]
-
-    def evolve(self, equation: Equation, *options: object, steps: int = 1, repeats: int = 3) -> Run:
+    def evolve(self, equation: Equation, *options: object, steps: int, repeats: int = 3) -> Run:
         return self._run(["evolve", self.model(equation), *options], steps, repeats)
 
-    def solve(self, equation: Equation, *options: object, steps: int = 1, repeats: int = 1) -> Run:
+    def solve(self, equation: Equation, *options: object, steps: int, repeats: int = 3) -> Run:
         return self._run(["solve", *equation.words(), *options], steps, repeats)
 
     def _run(self, words: list[object], steps: int, repeats: int) -> Run:
-        out, report = self.scratch / "run.csv", self.scratch / "report.json"
+        out, path = self.scratch / "run.npz", self.scratch / "report.json"
         seconds = math.inf
         for _ in range(repeats):
-            self.call(*words, "--steps", steps, "--every", steps, "--out", out, "--report", report)
-            seconds = min(seconds, json.loads(report.read_text())["seconds"])
-        table = np.genfromtxt(out, delimiter=",", names=True)
-        last, names = table[table["step"] == steps], table.dtype.names or ()
-        positions = np.column_stack([last[name] for name in names if name.startswith("x")])
-        return Run(positions, last["density"] if "density" in names else None, seconds)
+            self.call(*words, "--steps", steps, "--every", steps, "--out", out, "--report", path)
+            report = json.loads(path.read_text())
+            seconds = min(seconds, report["seconds"])
+        return Run(np.load(out)["x"][-1], seconds, float(np.mean(report["evaluations"])))
 
 
 def exponents(p: float, q: float) -> list[object]:
     return ["--param", f"p={p}", "--param", f"q={q}"]
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def header(*names: str) -> None:
+    print()
+    row(*names)
+    print("|---" * len(names) + "|")

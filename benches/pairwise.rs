@@ -1,4 +1,4 @@
-//! Pairwise energies and forces, by each way of summing them. Prints tables of `docs/performance.md`.
+//! Pairwise energies and forces, by each way of summing them. Prints tables of `docs/results.md`.
 //!
 //! `cargo bench --bench pairwise`
 

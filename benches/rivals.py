@@ -1,17 +1,15 @@
-"""What one would use without proxflow: JAX or KeOps for the pairs, and SciPy around them."""
+"""What one would use for a swarm without proxflow: JAX or KeOps for the pairs, in an ODE solver of SciPy."""
 
 import contextlib
 import io
 import os
-import time
 from collections.abc import Callable
 from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy import integrate, interpolate, optimize, sparse  # type: ignore[import-untyped, unused-ignore]
-from scipy.sparse.linalg import splu  # type: ignore[import-untyped, unused-ignore]
+from scipy import integrate  # type: ignore[import-untyped, unused-ignore]
 
 from driver import Array, least_seconds
 
@@ -52,13 +50,10 @@ def _on_arrays(compiled: Callable[..., tuple[jax.Array, jax.Array]]) -> Pairwise
     return pairwise
 
 
-def fastest_jax(x: Array, p: float, q: float) -> tuple[str, Pairwise, float]:
-    """The fastest of several ways to write it in f32, with its name and its seconds."""
-    ways = {f"blocks of {block}": _on_arrays(partial(_by_hand, block)) for block in (16, 64, 256, len(x))}
-    ways["autodiff"] = _on_arrays(_by_autodiff)
-    seconds = {name: least_seconds(partial(way, x, p, q), 3) for name, way in ways.items()}
-    name = min(seconds, key=seconds.__getitem__)
-    return name, ways[name], seconds[name]
+def fastest_jax(x: Array, p: float, q: float) -> Pairwise:
+    """The fastest of several ways to write it in f32."""
+    ways = [*(_on_arrays(partial(_by_hand, block)) for block in (16, 64, 256, len(x))), _on_arrays(_by_autodiff)]
+    return min(ways, key=lambda way: least_seconds(partial(way, x, p, q), 3))
 
 
 def keops() -> Pairwise:
@@ -84,33 +79,6 @@ def keops() -> Pairwise:
     return pairwise
 
 
-def lbfgs(
-    pairwise: Pairwise, x: Array, p: float, q: float, error: Callable[[Array], float], goal: float
-) -> tuple[float, bool]:
-    """The seconds until any trial of L-BFGS on a JKO step with Δt = 1 has the error `goal`, and whether one did.
-
-    That trial's own evaluation and the comparisons are not charged to it.
-    """
-    clock, done = time.perf_counter(), False
-
-    def loss(flat: Array) -> tuple[float, Array]:
-        nonlocal clock, done
-        step, before = flat.reshape(x.shape) * scale, time.perf_counter()
-        done = error(x + step) <= goal
-        clock += time.perf_counter() - before
-        if done:
-            raise StopIteration
-        energy, force = pairwise(x + step, p, q)
-        return (float(np.sum(step**2)) / 2 + len(x) * energy) / scale**2, (step - force).ravel() / scale
-
-    # SciPy's first trial has length 1. In these units that moves each point by about a fifth of the cloud's radius.
-    scale = 0.2 * float(np.linalg.norm(x - x.mean(0)))
-    with contextlib.suppress(StopIteration):
-        options = {"maxcor": 20, "ftol": 0, "gtol": 0, "maxfun": 200}
-        optimize.minimize(loss, np.zeros(x.size), jac=True, method="L-BFGS-B", options=options)
-    return time.perf_counter() - clock, done
-
-
 def adaptive_ode(force: Callable[[Array], Array], x: Array, end: float, method: str, error: float) -> Array:
     """The particles at the time `end`."""
 
@@ -119,25 +87,3 @@ def adaptive_ode(force: Callable[[Array], Array], x: Array, end: float, method: 
 
     found = integrate.solve_ivp(velocity, (0, end), x.ravel(), method, rtol=error, atol=error)
     return np.asarray(found.y[:, -1].reshape(x.shape))
-
-
-def grid_flow(start: Callable[[Array], Array], end: float, nodes: int, steps: int) -> Callable[[Array], Array]:
-    """The density at the time `end` of the Fokker-Planck flow towards N(0, I) on [-5, 5]².
-
-    Scharfetter-Gummel fluxes and Crank-Nicolson steps. It is the method for any target: it does not use that this one
-    separates by axis.
-    """
-    axis, spacing = np.linspace(-5, 5, nodes, retstep=True)
-    points = np.stack(np.meshgrid(axis, axis, indexing="ij"), -1).reshape(-1, 2)
-    potential, index = np.sum(points**2, 1) / 2, np.arange(nodes**2).reshape(nodes, nodes)
-    lower, upper = np.r_[index[:-1].ravel(), index[:, :-1].ravel()], np.r_[index[1:].ravel(), index[:, 1:].ravel()]
-    source, sink = np.r_[lower, upper], np.r_[upper, lower]
-    climb = potential[sink] - potential[source] + 1e-300
-    rates = sparse.csc_array((climb / np.expm1(climb) / spacing**2, (sink, source)))
-    half = (rates - sparse.diags_array(rates.sum(0))) * (end / steps / 2)
-    implicit = splu((sparse.eye_array(nodes**2) - half).tocsc(), permc_spec="MMD_AT_PLUS_A")
-    density = start(points)
-    for _ in range(steps):
-        density = 2 * implicit.solve(density) - density
-    spline = interpolate.RectBivariateSpline(axis, axis, density.reshape(nodes, nodes))
-    return lambda x: np.asarray(spline.ev(x[:, 0], x[:, 1]))
