@@ -7,9 +7,11 @@ import numpy as np
 import pde  # type: ignore[import-untyped, unused-ignore]
 
 from curves import Point, draw
-from driver import UNTRAINED, Driver, Equation, Run, arguments, header, row
+from driver import Driver, Equation, Run, arguments, header, row
 from problems import PROBLEMS, Problem
 
+# The operator's tolerance.
+UNTRAINED = "--set", "solver.tolerance=0.03"
 # By dimension. The middle one is the program's default.
 PARTICLES = {2: (1024, 4096, 16_384), 3: (4096, 16_384, 65_536)}
 CELLS = {2: (32, 64, 128), 3: (24, 48, 64)}

@@ -42,8 +42,6 @@ class Equation:
 
 
 AGGREGATION = Equation("aggregation", "aggregation")
-# With the operator's tolerance, `solve` takes the operator's rounds with the gains that training starts from.
-UNTRAINED = "--set", "solver.tolerance=0.03"
 
 
 def arguments(description: str | None) -> argparse.ArgumentParser:

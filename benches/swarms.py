@@ -8,9 +8,11 @@ import numpy as np
 
 import rivals
 from curves import Point, draw
-from driver import AGGREGATION, UNTRAINED, Array, Driver, Run, arguments, exponents, header, row
+from driver import AGGREGATION, Array, Driver, Run, arguments, exponents, header, row
 
 PARTICLES, END = 4096, 10
+# With the operator's tolerance, `solve` takes the operator's rounds with the gains that training starts from.
+UNTRAINED = "--set", "solver.tolerance=0.01"
 # p, q and the corner opposite (-1, -1) of a uniform rectangle.
 SWARMS = [(0.5, 3.0, (1.0, 1.0)), (0.2, 1.7, (0.2, 0.9)), (0.8, 5.5, (0.6, -0.1))]
 SWARMS += [(0.35, 7.4, (0.1, 0.4)), (0.65, 9.2, (0.9, 0.5))]

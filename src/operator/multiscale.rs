@@ -20,9 +20,9 @@ const BOUND: f64 = 3.0;
 /// The steps that training takes from each state, for a swarm and for a diffusion. The first has no past. A diffusion
 /// needs more, to see what a step's leftovers do to the next ones.
 const LESSON_STEPS: [usize; 2] = [3, 10];
-/// The share of the coarse tolerance that a diffusion on a line gets. There the particles err so little that the whole
-/// of it would show.
-const ON_A_LINE: f64 = 1.0 / 3.0;
+/// The share of the coarse tolerance that a large swarm or a diffusion on a line gets. There the particles err so
+/// little that the whole of it would show.
+const FINER: f64 = 1.0 / 3.0;
 
 /// The size and the budget of a [`Multiscale`]. Each field has a method of the same name that sets it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -35,8 +35,8 @@ pub struct MultiscaleConfig {
     pub rounds: usize,
     /// It stops once the residual is this share of the step. 10⁻⁴ by default.
     pub tolerance: f64,
-    /// The same for a diffusion, or a swarm so large that it has a surrogate. 3·10⁻² by default. A diffusion on a
-    /// line gets a third of it.
+    /// The same for a diffusion. 3·10⁻² by default. A diffusion on a line, and a swarm so large that it has a
+    /// surrogate, get a third of it.
     pub coarse_tolerance: f64,
     /// Whether the gains depend on the state of the search. If not, training finds the best constant ones. True by
     /// default.
@@ -92,8 +92,8 @@ impl Multiscale {
             let _ = self.plain.set(self.weights.0.iter().cloned().map(download).collect::<Result<_>>()?);
         }
         let MultiscaleConfig { rounds, tolerance, coarse_tolerance, .. } = self.config;
-        let share = if query.problem.state.positions.dims()[2] == 1 { ON_A_LINE } else { 1.0 };
-        let (surrogate_tolerance, diffusion_tolerance) = (coarse_tolerance, share * coarse_tolerance);
+        let share = if query.problem.state.positions.dims()[2] == 1 { FINER } else { 1.0 };
+        let (surrogate_tolerance, diffusion_tolerance) = (FINER * coarse_tolerance, share * coarse_tolerance);
         let limits =
             Limits { tolerance, surrogate_tolerance, diffusion_tolerance, evals: rounds, diffusion_evals: rounds };
         let gains = |features: &Features| self.gains(features);
