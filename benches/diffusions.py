@@ -4,7 +4,9 @@ import time
 from collections.abc import Callable, Iterator
 
 import numpy as np
-import pde  # type: ignore[import-untyped, unused-ignore]
+from pde.fields.scalar import ScalarField
+from pde.grids.cartesian import CartesianGrid
+from pde.pdes.pde import PDE
 
 from curves import Point, draw
 from driver import Driver, Equation, Run, arguments, header, row
@@ -47,9 +49,9 @@ def curves(driver: Driver, problem: Problem) -> Iterator[Point]:
             yield name, f"{particles} particles", run.seconds, error
     for cells in CELLS[problem.dim]:
         start, started = problem.exact(problem.axis(cells), 0), time.perf_counter()
-        grid = pde.CartesianGrid([[-problem.reach, problem.reach]] * problem.dim, cells)
-        equation = pde.PDE({"u": problem.rate}, bc={"value": 0})
-        field = pde.ScalarField(grid, start / start.sum() / np.prod(grid.discretization))
+        grid = CartesianGrid([[-problem.reach, problem.reach]] * problem.dim, cells)
+        equation = PDE({"u": problem.rate}, bc={"value": 0})
+        field = ScalarField(grid, start / start.sum() / np.prod(grid.discretization))
         end, info = equation.solve(field, problem.end, tracker=None, ret_info=True)
         whole, error = time.perf_counter() - started, problem.error(end.data)
         yield "py-pde, stepping alone", f"{cells} cells", info["controller"]["profiler"]["solver"], error

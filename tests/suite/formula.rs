@@ -156,9 +156,10 @@ fn a_dense_potential_in_32_dimensions_matches_its_matrix_at_many_points() {
     assert_eq!(potential.values_and_gradients(&[]), (vec![], vec![]));
 }
 
-type Named<F> = (&'static str, F);
+type Unary = fn(f64) -> f64;
+type Binary = fn(f64, f64) -> f64;
 
-const ONE: &[Named<fn(f64) -> f64>] = &[
+const ONE: &[(&str, Unary)] = &[
     ("exp", f64::exp),
     ("expm1", |x| x.exp() - 1.0),
     ("log", f64::ln),
@@ -182,7 +183,7 @@ const ONE: &[Named<fn(f64) -> f64>] = &[
     ("acosh", f64::acosh),
     ("atanh", f64::atanh),
 ];
-const TWO: &[Named<fn(f64, f64) -> f64>] =
+const TWO: &[(&str, Binary)] =
     &[("min", f64::min), ("max", f64::max), ("hypot", f64::hypot), ("atan2", f64::atan2), ("pow", f64::powf)];
 
 #[test]

@@ -181,7 +181,7 @@ fn solve<S: Simd, T: Real, const D: usize>(simd: S, sources: &Sources<T, D>, wan
             return (next, next <= 1.0);
         }
         h = if low < next && next < high { next } else { (low.max(h / 4.0) * high.min(h * 4.0)).sqrt() };
-        if h > 1.0 || h < 0.25 / WIDEST {
+        if !(0.25 / WIDEST..=1.0).contains(&h) {
             break;
         }
     }

@@ -9,7 +9,7 @@ use super::Plan;
 use crate::failure::Outcome;
 
 pub enum Grids<'a> {
-    Open(Grid, GridWriter),
+    Open(Grid, Box<GridWriter>),
     /// The frames wait until the run's extent is known.
     Waiting(&'a Path, Vec<Frame>),
 }
@@ -29,7 +29,7 @@ impl Plan<'_> {
 impl<'a> Grids<'a> {
     pub fn new(plan: &Plan, path: &'a Path, dim: usize) -> Outcome<Self> {
         Ok(match plan.grid(dim, &[])? {
-            Some(grid) => Self::Open(grid.clone(), GridWriter::create(path, &grid)?),
+            Some(grid) => Self::Open(grid.clone(), GridWriter::create(path, &grid)?.into()),
             None => {
                 // A name that will be refused should be refused now.
                 GridWriter::create(path, &Grid::new(proxflow::Bounds::new(&[[0.0, 1.0]])?, &[1])?)?;
@@ -53,7 +53,7 @@ impl<'a> Grids<'a> {
                 let Some(grid) = plan.grid(frames.first().map_or(1, |frame| frame.cloud.dim()), &frames)? else {
                     return Ok(());
                 };
-                let mut open = Self::Open(grid.clone(), GridWriter::create(path, &grid)?);
+                let mut open = Self::Open(grid.clone(), GridWriter::create(path, &grid)?.into());
                 frames.iter().try_for_each(|frame| open.add(plan, frame))?;
                 open.finish(plan)
             }

@@ -52,8 +52,11 @@ impl Case {
             let ends: Vec<_> = periods.iter().map(|&period| [0.0, period]).collect();
             Arc::new(Domain::new(Bounds::new(&ends).unwrap(), Boundary::Periodic))
         };
-        let setting =
-            Setting { domain: self.periods.as_ref().map(torus), resolution: self.resolution.map(|r| [r].into()) };
+        let setting = Setting {
+            domain: self.periods.as_ref().map(torus),
+            resolution: self.resolution.map(|r| [r].into()),
+            ..Setting::default()
+        };
         let (positions, weights) = (tensor(&self.positions, self.dim), tensor(&self.weights, 1));
         CloudBatch { positions, weights, log_density: None, setting }
     }
