@@ -49,12 +49,18 @@ def curves(driver: Driver, problem: Problem) -> Iterator[Point]:
             yield name, f"{particles} particles", run.seconds, error
     for cells in CELLS[problem.dim]:
         start, started = problem.exact(problem.axis(cells), 0), time.perf_counter()
-        grid = CartesianGrid([[-problem.reach, problem.reach]] * problem.dim, cells)
+        grid = CartesianGrid([(-problem.reach, problem.reach)] * problem.dim, cells)
         equation = PDE({"u": problem.rate}, bc={"value": 0})
         field = ScalarField(grid, start / start.sum() / np.prod(grid.discretization))
-        end, info = equation.solve(field, problem.end, tracker=None, ret_info=True)
-        whole, error = time.perf_counter() - started, problem.error(end.data)
-        yield "py-pde, stepping alone", f"{cells} cells", info["controller"]["profiler"]["solver"], error
+        end = equation.solve(field, problem.end, tracker=None)
+        assert isinstance(end, ScalarField)
+        whole, error = time.perf_counter() - started, problem.error(np.asarray(end.data, np.float64))
+        yield (
+            "py-pde, stepping alone",
+            f"{cells} cells",
+            equation.diagnostics["controller"]["profiler"]["solver"],
+            error,
+        )
         yield "py-pde, with its set-up", f"{cells} cells", whole, error
 
 
