@@ -24,9 +24,10 @@ use crate::{Cloud, Domain, Error, Result};
 ///
 /// ```
 /// use proxflow::density::{Density, Kernels};
-/// use proxflow::{Random, data::starts};
+/// use proxflow::{Bounds, Random, data::starts};
 ///
-/// let cloud = starts::rectangle(&[0.0, 0.0], &[2.0, 2.0], 4096, &mut Random::new(0))?;
+/// let uniform = |points: &[f64]| vec![1.0; points.len() / 2];
+/// let cloud = starts::from_density(uniform, &Bounds::new(&[[0.0, 2.0]; 2])?, 4096, &mut Random::new(0))?;
 /// let centre = Kernels::new().read(&cloud, None, None)?.at(&[1.0, 1.0])[0];
 /// assert!((centre - 0.25).abs() < 0.02);
 /// # Ok::<(), proxflow::Error>(())

@@ -47,8 +47,9 @@ use crate::{CloudBatch, Energy, ParamBatch, Result};
 ///
 /// # Limits
 ///
-/// - Where the table is not true to K, as at a kink, a jump or a fast oscillation, K itself is called on all pairs.
-///   That is tens of times slower than the table. Other devices always do so.
+/// - With a resolution, a kink of K is blurred over a cell of the mesh, and a jump over about ε.
+/// - Where the table is not true to K, as for a fast oscillation, K itself is called on all pairs. That is tens of
+///   times slower than the table. Other devices always do so.
 /// - Heavy tails, or tight clumps that lie far apart, make most pairs neighbours, and the time quadratic.
 /// - The value jumps within its error when the cloud outgrows its mesh, or the method changes.
 /// - On a torus, a force that has not died out at half the box jumps there. A swarm then sums all pairs. With a

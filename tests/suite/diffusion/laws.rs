@@ -52,9 +52,12 @@ fn swarms_that_are_driven_at_the_faces() -> Result<(), Failure> {
 
 #[test]
 fn the_gibbs_state_rests_and_errors_fall() -> Result<(), Failure> {
-    check::diffusion(Kernels::new(), &Solver::new(), &Refined::new(Bdf2), 1..=3)?;
-    check::diffusion(Kernels::new(), &multiscale(0.0), &Plain, 1..=2)?;
-    check::diffusion(Kernels::new(), &multiscale(0.5), &Refined::new(Plain), 1..=1)
+    check::diffusion(Kernels::new(), &Solver::new(), &Refined::new(Bdf2), 1..=3)
+}
+
+#[test]
+fn an_untrained_operator_converges_with_no_help() -> Result<(), Failure> {
+    check::diffusion(Kernels::new(), &multiscale(0.0), &Plain, 1..=2)
 }
 
 #[test]

@@ -42,6 +42,17 @@ fn a_kink_or_a_jump_needs_no_call_for_each_pair() {
 }
 
 #[test]
+fn the_blur_of_a_kink_does_not_show_in_a_density() {
+    // The kink lies midway between two distances of the lattice, where the sum over pairs is of second order.
+    let kinked = Interaction::new("kinked", |r: Tensor<3>, _| Ok((r - 1.002).abs()));
+    lattice(2000, 1, 0.05, |square| (-square).exp()).check(
+        &kinked,
+        &|r| ((r - 1.002).abs(), (r - 1.002).signum()),
+        2e-3,
+    );
+}
+
+#[test]
 fn a_density_feels_a_jump() {
     let case = lattice(2000, 1, 0.05, |square| (-square).exp());
     let found = case.found(&top_hat(1.0));
