@@ -1,7 +1,7 @@
 //! How wrong a run is, from two more runs: one with half the step, and one with other particles too.
 
 use super::{Runner, Scheme, Start};
-use crate::{Cloud, Frame, Result};
+use crate::{Cloud, Frame, Operator, Result, Solver};
 
 /// The second run has this many times the particles, or this many times fewer.
 const FACTOR: usize = 4;
@@ -19,19 +19,24 @@ const FROM_COARSER: f64 = 0.55;
 pub struct Verification {
     /// The whole error.
     pub error: f64,
-    /// The part from the length of the step.
+    /// The part from the length of the step, and from the operator.
     pub step: f64,
     /// The part from the number of particles. A cloud is taken as given, so the chance in drawing it is not counted.
     pub particles: f64,
 }
 
 impl Runner<'_> {
-    /// The error of `end`, the last frame of a run from `start`. It costs 3 to 10 times that run.
+    /// The error of `end`, the last frame of a run from `start`. It costs about ten times that run.
+    ///
+    /// The other runs are the [`Solver`]'s, so what the operator gets wrong counts too. A carried density has no such
+    /// solver, and keeps its operator.
     pub fn verify(&self, start: &Start, end: &Frame) -> Result<Verification> {
         let options = self.options.clone().dt(self.options.dt / 2.0).guard(true).trusts(false).lists(false);
-        let finer = Self { options, ..self.clone() };
+        let (cloud, solver) = (&start.frame.cloud, Solver::new());
+        let is_carried = self.objective.reads_density().is_none() && cloud.log_density().is_some();
+        let operator: &dyn Operator = if is_carried { self.operator } else { &solver };
+        let finer = Runner::new(self.objective, operator, options);
         let rerun = |start: &Start| Ok::<_, crate::Error>(finer.end(start, 2 * end.step)?.cloud);
-        let cloud = &start.frame.cloud;
         let halved = rerun(&start.of(cloud.clone()))?;
         // Richardson's extrapolation, for the order of the scheme.
         let order = if self.options.scheme == Scheme::Jko { 2.0 } else { 4.0 / 3.0 };

@@ -1,6 +1,7 @@
 //! The clock is true, or the run says that it is not.
 
 use proxflow::energy::Formulas;
+use proxflow::operator::{Proposal, Query};
 use proxflow::rollout::{Guarded, Plain};
 use proxflow::run::{Options, Runner, Scheme};
 use proxflow::{Cloud, Device, Error, Evolution, Jko, Operator, Problem, Result, Solver, evolve};
@@ -118,5 +119,23 @@ fn the_estimate_follows_the_error_and_names_its_cause() -> Result<()> {
         assert_below((told.error / error).ln().abs(), 3f64.ln());
         assert_eq!(told.step > told.particles, is_the_step, "{told:?}");
     }
+    Ok(())
+}
+
+#[test]
+fn the_estimate_counts_what_the_operator_gets_wrong() -> Result<()> {
+    /// It takes 96% of each step, which is too close to draw any help.
+    struct Slow;
+    impl Operator for Slow {
+        fn propose(&self, query: &Query) -> Result<Proposal> {
+            Ok(Proposal::new(Solver::new().propose(&query.shortened(0.96))?.displacement))
+        }
+    }
+    let bowl = Jko::new(Formulas::new(1, [""; 0]).potential("x^2 / 2")?);
+    let start = placed("abs(x) < 1", &cube(1, 2.0), 16);
+    let runner = Runner::new(&bowl, &Slow, Options::new(0.01));
+    let error = runner.verify(&start, &runner.end(&start, 100)?)?.error;
+    // Positions shrink by exp(−0.96) and not exp(−1). The step alone errs by 0.005.
+    assert!((0.04..0.1).contains(&error), "{error}");
     Ok(())
 }
