@@ -127,7 +127,7 @@ class Run:
         return np.asarray(real("values", values) @ self.weights / self.weights.sum())
 
     def verify(self) -> Verification:
-        """Estimates the error from two more runs, and warns if it is large. It costs 3 to 10 times the run."""
+        """Estimates the error from two more runs, and warns if it is large. It costs about ten times the run."""
         error, step, particles, warning = self._track.verify()
         self.estimated_error = error
         if warning:

@@ -1,6 +1,7 @@
 //! The clock is true, or the run says that it is not.
 
 use proxflow::energy::Formulas;
+use proxflow::objective::Displacement;
 use proxflow::operator::{Proposal, Query};
 use proxflow::rollout::{Guarded, Plain};
 use proxflow::run::{Options, Runner, Scheme};
@@ -128,7 +129,7 @@ fn the_estimate_counts_what_the_operator_gets_wrong() -> Result<()> {
     struct Slow;
     impl Operator for Slow {
         fn propose(&self, query: &Query) -> Result<Proposal> {
-            Ok(Proposal::new(Solver::new().propose(&query.shortened(0.96))?.displacement))
+            Ok(Proposal::new(Displacement::new(Solver::new().propose(query)?.displacement.vectors * 0.96)))
         }
     }
     let bowl = Jko::new(Formulas::new(1, [""; 0]).potential("x^2 / 2")?);
