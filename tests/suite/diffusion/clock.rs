@@ -4,8 +4,8 @@ use proxflow::energy::Formulas;
 use proxflow::objective::Displacement;
 use proxflow::operator::{Proposal, Query};
 use proxflow::rollout::{Guarded, Plain};
-use proxflow::run::{Options, Runner, Scheme};
-use proxflow::{Cloud, Device, Error, Evolution, Jko, Operator, Problem, Result, Solver, evolve};
+use proxflow::run::{Options, Runner, Scheme, Start};
+use proxflow::{Cloud, Device, Error, Evolution, Jko, Operator, Params, Problem, Result, Solver, evolve};
 
 use super::{HEAT, assert_below, by_kernels, cube, distance, melted_cube, placed, solved, typed};
 use crate::toys::{Gain, assert_near};
@@ -133,7 +133,7 @@ fn the_estimate_counts_what_the_operator_gets_wrong() -> Result<()> {
         }
     }
     let bowl = Jko::new(Formulas::new(1, [""; 0]).potential("x^2 / 2")?);
-    let start = placed("abs(x) < 1", &cube(1, 2.0), 16);
+    let start = Start::new(Cloud::new(1, &[-1.0, 0.2, 0.8])?, Params::new());
     let runner = Runner::new(&bowl, &Slow, Options::new(0.01));
     let error = runner.verify(&start, &runner.end(&start, 100)?)?.error;
     // Positions shrink by exp(−0.96) and not exp(−1). The step alone errs by 0.005.
