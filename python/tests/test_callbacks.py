@@ -1,6 +1,7 @@
 """Python functions inside a run, and Python's own life beside it."""
 
 import _thread
+import signal
 import threading
 
 import numpy as np
@@ -67,7 +68,15 @@ def test_a_stop_rule_sees_the_losses(train):
     assert seen[:3] == [(outer, inner, (2, 3), (2, 3)) for outer, inner in [(0, 1), (0, 2), (1, 1)]]
 
 
-def test_ctrl_c_keeps_the_work_so_far(heat, train, capsys):
+@pytest.fixture
+def ctrl_c():
+    """A job in the background starts with the signal ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_keeps_the_work_so_far(heat, train, capsys, ctrl_c):
     # The timer's thread runs only because the call has released the GIL.
     threading.Timer(1, _thread.interrupt_main).start()
     with pytest.warns(pf.FlowWarning, match="interrupted"):
