@@ -181,7 +181,7 @@ impl Config {
     /// The one dimension that a model of this configuration takes, if `problem.dim` or the network fixes one.
     pub fn dim(&self) -> Option<usize> {
         match &self.design {
-            Design::Default(_) | Design::Multiscale(_) => self.equation.dim,
+            Design::Default(_) | Design::Multiscale(_) | Design::Pooled(_) => self.equation.dim,
             Design::Transformer(config) => Some(config.dim),
         }
     }

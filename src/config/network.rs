@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 use super::equation::Equation;
 use super::section::Section;
 use crate::operator::{
-    Blueprint, MultiscaleConfig, NetworkConfig, Proposal, Query, Storable, Transformer, TransformerConfig,
+    Blueprint, MultiscaleConfig, NetworkConfig, Pooled, PooledConfig, Proposal, Query, Storable, Transformer,
+    TransformerConfig,
 };
 use crate::{Learner, Multiscale, Network, Operator, Result};
 
@@ -20,6 +21,8 @@ pub enum AnyNetwork {
     Transformer(Box<Transformer>),
     /// `kind = "multiscale"`.
     Multiscale(Box<Multiscale>),
+    /// `kind = "pooled"`.
+    Pooled(Box<Pooled>),
 }
 
 #[derive(Clone, Debug)]
@@ -27,6 +30,7 @@ pub(super) enum Design {
     Default(NetworkConfig),
     Transformer(TransformerConfig),
     Multiscale(MultiscaleConfig),
+    Pooled(PooledConfig),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -35,6 +39,7 @@ enum Kind {
     Default,
     Transformer,
     Multiscale,
+    Pooled,
 }
 
 impl Design {
@@ -55,6 +60,11 @@ impl Design {
                     let defaults = NetworkConfig::default().params(known.clone());
                     Self::Default(section.rest(defaults, |config| Network::new(config.clone(), 0).map(drop))?)
                 }
+                Kind::Pooled => {
+                    let inputs =
+                        PooledConfig::default().params(known.clone()).reads_density(equation.carries_density());
+                    Self::Pooled(section.rest(inputs.reads_target(has_samples), PooledConfig::check)?)
+                }
                 Kind::Transformer => {
                     let inputs = TransformerConfig::default().params(known.clone()).dim(equation.training_dim());
                     let defaults = inputs.reads_density(equation.carries_density()).reads_target(has_samples);
@@ -67,10 +77,14 @@ impl Design {
             Self::Transformer(config) if config.dim != equation.training_dim() => {
                 return Err(section.refuse("dim", format!("must be the problem's, {}", equation.training_dim())));
             }
-            Self::Transformer(config) if config.reads_target && !has_samples => {
+            Self::Transformer(TransformerConfig { reads_target: true, .. })
+            | Self::Pooled(PooledConfig { reads_target: true, .. })
+                if !has_samples =>
+            {
                 return Err(section.refuse("reads_target", "needs `target.samples`"));
             }
             Self::Transformer(config) => &config.params,
+            Self::Pooled(config) => &config.params,
         };
         match params.iter().find(|name| !known.contains(&name.as_str())) {
             Some(name) => Err(section.refuse("params", format!("names {name:?}, but the energy has only {known:?}"))),
@@ -87,6 +101,7 @@ impl Design {
             Self::Default(config) => AnyNetwork::Default(Network::new(config, seed)?.into()),
             Self::Transformer(config) => AnyNetwork::Transformer(Transformer::new(config, seed)?.into()),
             Self::Multiscale(config) => AnyNetwork::Multiscale(Multiscale::new(config, seed)?.into()),
+            Self::Pooled(config) => AnyNetwork::Pooled(Pooled::new(config, seed)?.into()),
         })
     }
 }
@@ -97,6 +112,7 @@ macro_rules! either {
             AnyNetwork::Default($network) => $call,
             AnyNetwork::Transformer($network) => $call,
             AnyNetwork::Multiscale($network) => $call,
+            AnyNetwork::Pooled($network) => $call,
         }
     };
 }
@@ -104,6 +120,10 @@ macro_rules! either {
 impl Operator for AnyNetwork {
     fn propose(&self, query: &Query) -> Result<Proposal> {
         either!(self, network => network.propose(query))
+    }
+
+    fn reads_energy(&self) -> bool {
+        either!(self, network => network.reads_energy())
     }
 }
 
@@ -117,6 +137,7 @@ impl Learner for AnyNetwork {
             Self::Default(network) => Self::Default(network.with_weights(weights).into()),
             Self::Transformer(network) => Self::Transformer(network.with_weights(weights).into()),
             Self::Multiscale(network) => Self::Multiscale(network.with_weights(weights).into()),
+            Self::Pooled(network) => Self::Pooled(network.with_weights(weights).into()),
         }
     }
 
@@ -135,6 +156,7 @@ impl Storable for AnyNetwork {
         Ok(match blueprint.kind() {
             "transformer" => Self::Transformer(Transformer::from_blueprint(blueprint)?.into()),
             "multiscale" => Self::Multiscale(Multiscale::from_blueprint(blueprint)?.into()),
+            "pooled" => Self::Pooled(Pooled::from_blueprint(blueprint)?.into()),
             _ => Self::Default(Network::from_blueprint(blueprint)?.into()),
         })
     }

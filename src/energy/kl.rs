@@ -48,6 +48,20 @@ impl<F: Fn(Tensor<3>, &ParamBatch) -> Result<Tensor<3>> + Send + Sync> Energy fo
     }
 }
 
+impl ParamBatch {
+    /// What [`Params::with_target_samples`] set, which must be in `wanted` dimensions.
+    pub(crate) fn target_samples(&self, wanted: usize) -> Result<(Tensor<3>, Tensor<3>)> {
+        let (points, log_density) = (self.get("target.points")?, self.get("target.log_density")?);
+        let ([_, len, dim], [_, rows, columns]) = (points.dims(), log_density.dims());
+        if [dim, rows, columns] != [wanted, len, 1] {
+            let why =
+                format!("must be M by {wanted} with M by 1 densities, not {len} by {dim} with {rows} by {columns}");
+            return Err(Error::invalid("the target's samples", why));
+        }
+        Ok((points, log_density))
+    }
+}
+
 impl Params {
     /// Sets the matrix `target`, which [`Kl::mixture`] reads.
     ///

@@ -19,8 +19,8 @@ pub use euclidean::{Huber, L1, Lasso, Quadratic};
 pub use formulas::Formulas;
 pub use internal::{Entropy, Internal, PorousMedium};
 pub use kl::Kl;
-pub(crate) use pairwise::lanes;
 pub use pairwise::{Interaction, PowerLaw, Precision};
+pub(crate) use pairwise::{lanes, partition};
 pub use potential::Potential;
 pub use timed::{TIME, Timed};
 

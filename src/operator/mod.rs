@@ -1,6 +1,6 @@
 //! Operators: the things that take a step. Rollouts, the guard and the checks treat them all alike.
 //!
-//! All but one work in rounds: read how far the step is from minimising ℓ, correct it, and read again. A solver has a
+//! Most work in rounds: read how far the step is from minimising ℓ, correct it, and read again. A solver has a
 //! fixed rule for the correction, and a learner trains one on ℓ alone. What the step has to be decides which to take:
 //!
 //! | the step | learned | with no training |
@@ -9,7 +9,7 @@
 //! | is a smooth map, which carries a density | [`Network`] | [`MapSolver`] |
 //! | moves a vector | [`VectorNetwork`] | [`Solver`] |
 //!
-//! The [`Transformer`] takes no rounds: it guesses the step in one pass, and never reads the energy.
+//! [`Pooled`] and the paper's [`Transformer`] guess the step in one pass, and never read the energy.
 
 mod carried;
 mod descent;
@@ -17,6 +17,7 @@ mod layers;
 mod legacy;
 mod multiscale;
 mod network;
+mod pooled;
 mod query;
 mod rounds;
 mod solver;
@@ -29,6 +30,7 @@ use burn::tensor::Tensor;
 pub use carried::MapSolver;
 pub use multiscale::{Multiscale, MultiscaleConfig};
 pub use network::{Network, NetworkConfig};
+pub use pooled::{Pooled, PooledConfig};
 pub(crate) use query::Verdict;
 pub use query::{Proposal, Query};
 pub use solver::Solver;
@@ -44,6 +46,11 @@ pub trait Operator<S: State = CloudBatch>: Send + Sync {
     ///
     /// Tracers must not change the step of the state itself.
     fn propose(&self, query: &Query<S>) -> Result<Proposal>;
+
+    /// Whether a step evaluates the energy. Yes by default. If not, an unguarded run with no report evaluates none.
+    fn reads_energy(&self) -> bool {
+        true
+    }
 }
 
 /// An [`Operator`] with weights, which a [`Trainer`](crate::Trainer) can fit.
@@ -69,5 +76,9 @@ pub trait Learner<S: State = CloudBatch>: Operator<S> + Sized {
 impl<S: State, O: Operator<S> + ?Sized> Operator<S> for Box<O> {
     fn propose(&self, query: &Query<S>) -> Result<Proposal> {
         (**self).propose(query)
+    }
+
+    fn reads_energy(&self) -> bool {
+        (**self).reads_energy()
     }
 }

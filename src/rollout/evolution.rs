@@ -130,49 +130,14 @@ impl<'a, S: State> Evolution<'a, S> {
 
     /// Takes one step, and reports it for each problem. After an error, the states are those before the step.
     pub fn step(&mut self) -> Result<Vec<StepReport>> {
-        if self.steps == 0 {
-            self.query.problem.state = self.query.objective.admit(&self.query.problem.state)?;
-        }
-        // An implicit step sees the energy of the time where it lands.
-        let later = self.query.objective.energy().reads_time().then(|| self.query.later(1.0));
-        let (query, number) = (later.as_ref().unwrap_or(&self.query), self.steps + 1);
-        let (objective, problem) = (query.objective, &query.problem);
-        let mut proposal = self.rollout.step(self.operator, query).map_err(|cause| match cause {
-            Error::Unresolved { cause } => Error::Unresolved { cause: format!("at step {number}, {cause}") },
-            other => other,
-        })?;
+        let (query, mut proposal, folded) = self.propose()?;
         let step = proposal.displacement.detached();
-        let finite = |what: &'static str, values: Tensor<1>| {
-            let values = download(values)?;
-            match values.iter().position(|value| !value.is_finite()) {
-                None => Ok(values),
-                Some(_) if values.len() == 1 => Err(Error::NotFinite { what, place: format!("at step {number}") }),
-                Some(at) => Err(Error::NotFinite { what, place: format!("at step {number} of problem {at}") }),
-            }
-        };
-        let folds = |step: &Displacement| objective.folds(step).map_or(Ok(vec![0.0; problem.len()]), download);
-
-        objective.advance(&problem.state, &step)?;
-        finite("the displacement", total(step.vectors.clone()))?;
-        let points = folds(&step)?.iter().sum::<f64>() as usize;
-        if points > 0 {
-            return Err(Error::Fold { step: number, points });
-        }
         let landing = proposal.landing.take().map_or_else(|| query.landing(&step), Ok)?;
-        let energies = finite("the energy", landing.energy.clone())?;
-        let cost = objective.cost(&problem.state, &step)?;
+        let energies = self.finite("the energy", landing.energy.clone())?;
+        let cost = query.objective.cost(&query.problem.state, &step)?;
         self.refuse_blow_up(&cost, &landing, &energies)?;
-        finite("the force", total(landing.force.clone()))?;
+        self.finite("the force", total(landing.force.clone()))?;
         let (residuals, costs) = (download(self.residuals(&step, &landing)?)?, download(cost)?);
-
-        let folded = match (&query.tracers, &proposal.tracers) {
-            (None, _) => vec![0.0; problem.len()],
-            (Some(_), None) => return Err(Error::invalid("this operator", "does not carry tracers")),
-            (Some(_), Some(theirs)) => {
-                finite("the displacement of a tracer", total(theirs.vectors.clone()))?;
-                folds(theirs)?
-            }
-        };
         let report = |at: usize| {
             let verdict = proposal.verdicts.get(at).copied().unwrap_or_default();
             StepReport {
@@ -180,7 +145,7 @@ impl<'a, S: State> Evolution<'a, S> {
                 cost: costs[at],
                 residual: residuals[at],
                 fraction: proposal.fractions.as_ref().and_then(|all| all.get(at).copied()).unwrap_or(1.0),
-                folded_tracers: folded[at] as usize,
+                folded_tracers: folded[at],
                 is_helped: verdict.is_helped,
                 parts: verdict.splits + 1,
                 is_wrong: verdict.misfit > WRONG,
@@ -190,16 +155,70 @@ impl<'a, S: State> Evolution<'a, S> {
                 missed: landing.media.get(at).map_or(0.0, |medium| medium.missed),
             }
         };
-        let reports = (0..problem.len()).map(report).collect();
+        let reports = (0..query.problem.len()).map(report).collect();
+        self.take(&query, &Proposal { landing: Some(landing), ..proposal })?;
+        Ok(reports)
+    }
 
-        let carried = |tracers: &S| match objective.carry(problem, &step, tracers)? {
+    /// Takes one step with no report, so only the operator and the rollout may evaluate the energy.
+    ///
+    /// Returns each problem's [folded tracers](StepReport::folded_tracers).
+    pub fn advance(&mut self) -> Result<Vec<usize>> {
+        let (query, proposal, folded) = self.propose()?;
+        self.take(&query, &proposal)?;
+        Ok(folded)
+    }
+
+    /// The next step with its query and its folded tracers, if it is finite and folds at no particle.
+    fn propose(&mut self) -> Result<(Query<'a, S>, Proposal, Vec<usize>)> {
+        let (objective, number) = (self.query.objective, self.steps + 1);
+        if self.steps == 0 {
+            self.query.problem.state = objective.admit(&self.query.problem.state)?;
+        }
+        // An implicit step sees the energy of the time where it lands.
+        let later = objective.energy().reads_time().then(|| self.query.later(1.0));
+        let query = later.as_ref().unwrap_or(&self.query);
+        let proposal = self.rollout.step(self.operator, query).map_err(|cause| match cause {
+            Error::Unresolved { cause } => Error::Unresolved { cause: format!("at step {number}, {cause}") },
+            other => other,
+        })?;
+        let folds = |what: &'static str, step: &Displacement| -> Result<Vec<usize>> {
+            self.finite(what, total(step.vectors.clone()))?;
+            let counts = objective.folds(step).map_or(Ok(vec![0.0; query.problem.len()]), download)?;
+            Ok(counts.into_iter().map(|count| count as usize).collect())
+        };
+        let step = proposal.displacement.detached();
+        objective.advance(&query.problem.state, &step)?;
+        let points = folds("the displacement", &step)?.iter().sum();
+        if points > 0 {
+            return Err(Error::Fold { step: number, points });
+        }
+        let folded = match (&query.tracers, &proposal.tracers) {
+            (None, _) => vec![0; query.problem.len()],
+            (Some(_), None) => return Err(Error::invalid("this operator", "does not carry tracers")),
+            (Some(_), Some(theirs)) => folds("the displacement of a tracer", theirs)?,
+        };
+        Ok((query.clone(), proposal, folded))
+    }
+
+    fn take(&mut self, query: &Query<'a, S>, proposal: &Proposal) -> Result<()> {
+        let (objective, step) = (query.objective, proposal.displacement.detached());
+        let carried = |tracers: &S| match objective.carry(&query.problem, &step, tracers)? {
             Some(theirs) => objective.advance(tracers, &theirs),
             None => Err(Error::invalid("this objective", "has stopped carrying tracers")),
         };
         let passengers = self.passengers.as_ref().map(carried).transpose()?;
-        let next = query.after(&Proposal { landing: Some(landing), ..proposal })?.settled()?;
-        (self.query, self.passengers, self.steps) = (next, passengers, number);
-        Ok(reports)
+        (self.query, self.passengers, self.steps) = (query.after(proposal)?.settled()?, passengers, self.steps + 1);
+        Ok(())
+    }
+
+    fn finite(&self, what: &'static str, values: Tensor<1>) -> Result<Vec<f64>> {
+        let (values, number) = (download(values)?, self.steps + 1);
+        match values.iter().position(|value| !value.is_finite()) {
+            None => Ok(values),
+            Some(_) if values.len() == 1 => Err(Error::NotFinite { what, place: format!("at step {number}") }),
+            Some(at) => Err(Error::NotFinite { what, place: format!("at step {number} of problem {at}") }),
+        }
     }
 
     /// At a minimiser of ℓ, Δt·F is about as long as the step. Far down a slope with no minimiser it dwarfs the step.

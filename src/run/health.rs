@@ -42,8 +42,13 @@ impl Health {
                 *tally = Tally { count: tally.count + 1, first: if tally.count == 0 { number } else { tally.first } };
             }
         }
-        (self.steps, self.missed) = (number, step.missed);
-        self.fold = self.fold.or((step.folded_tracers > 0).then_some((number, step.folded_tracers)));
+        self.missed = step.missed;
+        self.add_folds(number, step.folded_tracers);
+    }
+
+    /// All that is known of a step with no report.
+    pub fn add_folds(&mut self, number: usize, tracers: usize) {
+        (self.steps, self.fold) = (number, self.fold.or((tracers > 0).then_some((number, tracers))));
     }
 
     /// With `trusts`, the operator had a budget.

@@ -146,7 +146,7 @@ impl<'a> Runner<'a> {
     /// The last frame of a run of `steps` from `start`.
     pub fn end(&self, start: &Start, steps: usize) -> Result<Frame> {
         let mut run = self.start(start)?;
-        (0..steps).try_for_each(|_| run.step().map(drop))?;
+        (0..steps).try_for_each(|_| run.advance())?;
         run.frame()
     }
 }
@@ -171,6 +171,20 @@ impl Run<'_> {
         let spread = self.runner.objective.reads_density().map(|_| spread()).transpose()?;
         self.health.add(number, &step, spread);
         Ok(step)
+    }
+
+    /// As [`step`](Self::step), for a caller who wants no report of it.
+    ///
+    /// With no guard, no lists and an operator that does not [read](Operator::reads_energy) it, no energy is evaluated.
+    pub fn advance(&mut self) -> Result<()> {
+        let Runner { operator, options, .. } = &self.runner;
+        if options.guard || options.lists || operator.reads_energy() || !self.time_at(self.steps() + 1).is_finite() {
+            return self.step().map(drop);
+        }
+        let (started, folded) = (Instant::now(), self.evolution.advance()?[0]);
+        self.report.seconds += started.elapsed().as_secs_f64();
+        self.health.add_folds(self.steps(), folded);
+        Ok(())
     }
 
     /// The steps so far.

@@ -87,8 +87,9 @@ fn levels(count: usize) -> impl Iterator<Item = usize> {
     (0..).map(|level| 1 << level).take_while(move |&known| known < count)
 }
 
+/// The cell of each point of one cloud.
 #[inline(always)]
-fn partition(points: &[f64], weights: &[f64], dim: usize, count: usize) -> Vec<u32> {
+pub(crate) fn partition(points: &[f64], weights: &[f64], dim: usize, count: usize) -> Vec<u32> {
     let (mut members, origin) = (vec![0u32; weights.len()], &points[..dim]);
     for known in levels(count) {
         // For each cell: its mass, then the first and second moment along each axis.

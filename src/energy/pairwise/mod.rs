@@ -37,6 +37,7 @@ mod tiled;
 
 use burn::tensor::Tensor;
 
+pub(crate) use cells::partition;
 pub use interaction::Interaction;
 pub use power_law::{PowerLaw, Precision};
 

@@ -1,55 +1,10 @@
 //! The transformer's layers. Tokens are `[B, width, N]`.
 
 use burn::tensor::Tensor;
-use burn::tensor::activation::{relu, softmax};
+use burn::tensor::activation::softmax;
 
 use crate::Random;
 use crate::operator::layers::{Dense, Weights};
-
-/// Layers with a ReLU between them, applied to each token.
-#[derive(Clone, Debug)]
-pub(super) struct Mlp {
-    layers: Vec<Dense>,
-    smooth: bool,
-}
-
-impl Mlp {
-    /// `sizes` runs from the input to the output, which starts at `gain` times the size of the last hidden layer.
-    pub fn new(sizes: &[usize], gain: f64, weights: &mut Weights, random: &mut Random) -> Self {
-        let layer = |at: usize| {
-            let gain = if at + 1 == sizes.len() { gain } else { std::f64::consts::SQRT_2 };
-            weights.dense(sizes[at - 1], sizes[at], gain, random)
-        };
-        Self { layers: (1..sizes.len()).map(layer).collect(), smooth: false }
-    }
-
-    /// The same, for raw coordinates: its first layer starts with random biases, or every kink would meet the origin.
-    pub fn lift(inputs: usize, width: usize, weights: &mut Weights, random: &mut Random) -> Self {
-        let biases = weights.0.len() + 1;
-        let lift = Self::new(&[inputs, width, width], 1.0, weights, random);
-        weights.push([width, 1], || random.uniform(-0.7, 0.7));
-        weights.0.swap_remove(biases);
-        lift
-    }
-
-    /// Whether the ReLU's corner is rounded off.
-    pub fn smooth(self, smooth: bool) -> Self {
-        Self { smooth, ..self }
-    }
-
-    pub fn apply(&self, weights: &Weights, tokens: Tensor<3>) -> Tensor<3> {
-        let bend = if self.smooth { squareplus } else { relu };
-        let first = self.layers[0].apply(weights, tokens);
-        self.layers[1..].iter().fold(first, |hidden, layer| layer.apply(weights, bend(hidden)))
-    }
-}
-
-/// (x + √(x² + ½))/2, written as its own tangent line, since autodiff's slope of a root is slow.
-fn squareplus(x: Tensor<3>) -> Tensor<3> {
-    let fixed = x.clone().inner();
-    let half_inverse = (fixed.clone() * fixed.clone() * 4 + 2).sqrt().recip();
-    x * (fixed * half_inverse.clone() + 0.5) + half_inverse * 0.5
-}
 
 /// Multi-head attention to a weighted set of tokens.
 #[derive(Clone, Debug)]

@@ -5,12 +5,12 @@ mod config;
 
 use burn::tensor::{DType, Tensor};
 
-use super::layers::Weights;
+use super::layers::{Mlp, Weights};
 use super::{Learner, Operator, Proposal, Query};
 use crate::objective::Displacement;
 use crate::tensor::{is_cpu, per_problem};
-use crate::{CloudBatch, Error, ParamBatch, ProblemBatch, Random, Result};
-use blocks::{Attention, Memory, Mlp, normalised};
+use crate::{CloudBatch, Error, ProblemBatch, Random, Result};
+use blocks::{Attention, Memory, normalised};
 pub use config::TransformerConfig;
 
 /// The attention scores that are held at once: few enough for the CPU's cache, and for a device's memory.
@@ -81,7 +81,7 @@ impl Transformer {
         let mut log_masses = points_last((cloud.weights() / per_problem(cloud.mass())).log());
 
         if let Some(lift) = &self.target {
-            let (points, log_density) = self.target_samples(&problem.params)?;
+            let (points, log_density) = problem.params.target_samples(self.config.dim)?;
             let equal = points_last(log_density.full_like(-(points.dims()[1] as f64).ln()));
             let samples = points_last(Tensor::cat(vec![points - origin.clone(), log_density.exp().asinh()], 2));
             tokens = Tensor::cat(vec![tokens, lift.apply(weights, samples)], 2);
@@ -95,18 +95,6 @@ impl Transformer {
             });
         }
         Ok(self.cross.memory(weights, tokens, &log_masses))
-    }
-
-    fn target_samples(&self, params: &ParamBatch) -> Result<(Tensor<3>, Tensor<3>)> {
-        let (points, log_density) = (params.get("target.points")?, params.get("target.log_density")?);
-        let ([_, len, dim], [_, rows, columns]) = (points.dims(), log_density.dims());
-        if [dim, rows, columns] != [self.config.dim, len, 1] {
-            let wanted = self.config.dim;
-            let why =
-                format!("must be M by {wanted} with M by 1 densities, not {len} by {dim} with {rows} by {columns}");
-            return Err(Error::invalid("the target's samples", why));
-        }
-        Ok((points, log_density))
     }
 
     /// V at `points`, `[B, Q, d]`, and ∇V if there is a `spacing` for the differences, `[B, 1, 1]`.
@@ -152,6 +140,10 @@ impl Operator for Transformer {
             self.decode(&weights, &memory, at.positions() - origin.clone(), spacing)
         };
         Ok(Proposal::new(step(cloud)).with_tracers(query.tracers.as_ref().map(step)))
+    }
+
+    fn reads_energy(&self) -> bool {
+        false
     }
 }
 

@@ -87,9 +87,8 @@ impl Plan<'_> {
             flow.beyond(self.config, model)?.into_iter().for_each(|warning| job.warn(warning));
         }
         let mut recorder = Recorder::new(self, job, cloud.dim())?;
-        let wants_energy = job.report.is_some() || options.plot.is_some() || job.number.is_some();
         let mut ending = Ending { energy: f64::NAN, helped: 0, means: Vec::new(), error: None };
-        if wants_energy {
+        if self.wants_energy(job) {
             ending.energy = flow.energy().map_err(at_the_start)?;
         }
         recorder.add(&flow.frame().map_err(at_the_start)?, false)?;
@@ -124,6 +123,10 @@ impl Plan<'_> {
         }
     }
 
+    fn wants_energy(&self, job: &Job) -> bool {
+        job.report.is_some() || self.options.plot.is_some() || job.number.is_some()
+    }
+
     /// Takes the steps. Returns what ended them early, if the run so far is worth keeping.
     fn advance(
         &self,
@@ -134,7 +137,8 @@ impl Plan<'_> {
     ) -> Outcome<Option<Failure>> {
         let bar = job.number.is_none().then(|| console::progress("steps", 0, self.options.steps));
         for number in 1..=self.options.steps {
-            let step = match (!interrupt::is_asked()).then(|| flow.step()) {
+            let take = || if self.wants_energy(job) { flow.step().map(Some) } else { flow.advance().map(|()| None) };
+            let step = match (!interrupt::is_asked()).then(take) {
                 Some(Ok(step)) => step,
                 // The input is at fault, so there is nothing to keep, and an old output stays.
                 Some(Err(cause)) if number == 1 && (cause.is_bad_input() || cause.is_in_formula()) => {
@@ -146,8 +150,10 @@ impl Plan<'_> {
                     ));
                 }
             };
-            (ending.energy, ending.helped) = (step.energy, ending.helped + usize::from(step.is_helped));
-            recorder.add_energy(number, flow.time(), step.energy);
+            if let Some(step) = step {
+                (ending.energy, ending.helped) = (step.energy, ending.helped + usize::from(step.is_helped));
+                recorder.add_energy(number, flow.time(), step.energy);
+            }
             if recorder.wants(number) {
                 // The error comes up again with the last frame, once the outputs can be finished.
                 let Ok(frame) = flow.frame() else { break };
