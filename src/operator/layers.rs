@@ -9,6 +9,9 @@ use crate::Random;
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Weights(pub Vec<Tensor<2>>);
 
+/// A field at some points, `[B, channels, N]`, and then its derivative along each axis, if those are wanted.
+pub(super) type Jet = Vec<Tensor<3>>;
+
 /// An affine map on the channels of `[B, channels, N]`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Dense(usize);
@@ -43,7 +46,17 @@ impl Weights {
 
 impl Dense {
     pub fn apply(self, weights: &Weights, input: Tensor<3>) -> Tensor<3> {
-        weights.0[self.0].clone().unsqueeze().matmul(input) + weights.0[self.0 + 1].clone().unsqueeze()
+        self.linear(weights, input) + weights.0[self.0 + 1].clone().unsqueeze()
+    }
+
+    /// The same with no bias, as for a tangent.
+    pub fn linear(self, weights: &Weights, input: Tensor<3>) -> Tensor<3> {
+        product(weights.0[self.0].clone().unsqueeze(), input)
+    }
+
+    pub(super) fn carry(self, weights: &Weights, input: Jet) -> Jet {
+        let part = |(at, part)| if at == 0 { self.apply(weights, part) } else { self.linear(weights, part) };
+        input.into_iter().enumerate().map(part).collect()
     }
 }
 
@@ -83,6 +96,20 @@ impl Mlp {
         let first = self.layers[0].apply(weights, tokens);
         self.layers[1..].iter().fold(first, |hidden, layer| layer.apply(weights, bend(hidden)))
     }
+
+    /// The same with the tangents.
+    pub fn carry(&self, weights: &Weights, tokens: Jet) -> Jet {
+        let bend = |hidden: Jet| -> Jet {
+            let x = hidden[0].clone();
+            let (value, slope) = match self.smooth {
+                true => (squareplus(x.clone()), x.clone() / (x.square() * 4 + 2).sqrt() + 0.5),
+                false => (relu(x.clone()), relu(x.inner().sign())),
+            };
+            [value].into_iter().chain(hidden.into_iter().skip(1).map(|tangent| tangent * slope.clone())).collect()
+        };
+        let first = self.layers[0].carry(weights, tokens);
+        self.layers[1..].iter().fold(first, |hidden, layer| layer.carry(weights, bend(hidden)))
+    }
 }
 
 /// (x + √(x² + ½))/2, written as its own tangent line, since autodiff's slope of a root is slow.
@@ -95,4 +122,21 @@ fn squareplus(x: Tensor<3>) -> Tensor<3> {
 /// Close to x while that is small, and always within ±`bound`.
 pub(super) fn squash(x: Tensor<3>, bound: f64) -> Tensor<3> {
     x.clone() / (x.abs() / bound + 1.0)
+}
+
+/// The product of matrices. A test may round its factors, as a graphics card does.
+pub(super) fn product<const D: usize>(left: Tensor<D>, right: Tensor<D>) -> Tensor<D> {
+    #[cfg(test)]
+    let [left, right] = [left, right].map(super::rounding::factor);
+    left.matmul(right)
+}
+
+/// x, `[B, d, N]`, with the axes as its tangents.
+pub(super) fn with_axes(points: Tensor<3>) -> Jet {
+    let axes = Tensor::<2>::eye(points.dims()[1], &points.device()).cast(points.dtype()).unsqueeze::<3>().split(1, 2);
+    [points].into_iter().chain(axes).collect()
+}
+
+pub(super) fn sum(left: &Jet, right: &Jet) -> Jet {
+    left.iter().zip(right).map(|(a, b)| a.clone() + b.clone()).collect()
 }

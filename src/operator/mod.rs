@@ -19,6 +19,8 @@ mod multiscale;
 mod network;
 mod pooled;
 mod query;
+#[cfg(test)]
+mod rounding;
 mod rounds;
 mod solver;
 mod storable;

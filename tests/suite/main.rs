@@ -24,6 +24,7 @@ mod planted;
 mod plot;
 #[cfg(feature = "plot")]
 mod plot_densities;
+mod pooled;
 mod profiles;
 #[cfg(feature = "cli")]
 mod program;

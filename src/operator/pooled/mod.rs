@@ -11,7 +11,7 @@ use burn::tensor::{DType, Tensor};
 pub use self::config::PooledConfig;
 use self::pairs::{Kernel, WAVES};
 use self::summary::{CELL_FEATURES, Summary};
-use super::layers::{Mlp, Weights, squash};
+use super::layers::{Jet, Mlp, Weights, squash, sum, with_axes};
 use super::{Blueprint, Learner, Operator, Proposal, Query, Storable};
 use crate::objective::Displacement;
 use crate::tensor::{TINY, download, upload_like};
@@ -23,9 +23,6 @@ const SHORTEST: f64 = 0.01;
 /// How often the attention may be softened, while a step this much longer would fold.
 const SOFTENINGS: usize = 4;
 const MARGIN: f64 = 1.25;
-
-/// A field at some points, `[B, d, N]`, and then its derivative along each axis if they carry a density.
-type Jet = Vec<Tensor<3>>;
 
 /// A learned step that never evaluates the energy. It sees points, their densities, samples of a target and parameters.
 ///
@@ -77,13 +74,11 @@ impl Pooled {
     ) -> Displacement {
         let (cloud, weights) = (&query.problem.state, self.weights.on(&query.problem.dt.device()));
         let (moved, rounds) = (others.unwrap_or(cloud), self.config.rounds);
-        let (dt, [_, len, dim]) = (query.problem.dt.clone().cast(DType::F32), moved.positions.dims());
+        let (dt, len) = (query.problem.dt.clone().cast(DType::F32), moved.positions.dims()[1]);
         // The cloud comes first, as each round pools it anew.
         let sets = [cloud].into_iter().chain(others).map(|set| set.positions() - cloud.mean());
         let points = Tensor::cat(sets.collect(), 1).swap_dims(1, 2).cast(DType::F32);
-        let axes = Tensor::<2>::eye(dim, &dt.device()).cast(DType::F32).unsqueeze::<3>().split(1, 2);
-        let mut start: Jet = vec![points];
-        start.extend(axes.into_iter().filter(|_| moved.log_density.is_some()));
+        let start = if moved.log_density.is_some() { with_axes(points) } else { vec![points] };
 
         let kernel = Kernel::new(self.law.apply(&weights, summary.params.clone()), self.config.reach);
         let whole = Tensor::cat(vec![summary.params.clone(), summary.whole.clone()], 1);
@@ -108,10 +103,6 @@ impl Pooled {
         let vectors = parts.next().unwrap_or_else(|| moved.positions.zeros_like());
         Displacement { vectors, jacobian: moved.log_density.is_some().then(|| Tensor::stack(parts.collect(), 3)) }
     }
-}
-
-fn sum(left: &Jet, right: &Jet) -> Jet {
-    left.iter().zip(right).map(|(a, b)| a.clone() + b.clone()).collect()
 }
 
 impl Operator for Pooled {

@@ -4,7 +4,10 @@ use burn::tensor::Tensor;
 use burn::tensor::activation::softmax;
 
 use crate::Random;
-use crate::operator::layers::{Dense, Weights};
+use crate::operator::layers::{Dense, Jet, Weights, product, sum};
+
+/// What is added to a mean square before it divides.
+const FLOOR: f64 = 1e-5;
 
 /// Multi-head attention to a weighted set of tokens.
 #[derive(Clone, Debug)]
@@ -52,8 +55,8 @@ impl Attention {
     /// `tokens` plus what they read: Σⱼ wⱼ exp(q·kⱼ) vⱼ / Σⱼ wⱼ exp(q·kⱼ) for each head.
     pub fn read(&self, weights: &Weights, memory: &Memory, tokens: Tensor<3>) -> Tensor<3> {
         let queries = self.by_head(self.query.apply(weights, normalised(tokens.clone())));
-        let scores = queries.swap_dims(2, 3).matmul(memory.keys.clone());
-        let mean = |shares: Tensor<4>| memory.values.clone().matmul(shares.swap_dims(2, 3));
+        let scores = product(queries.swap_dims(2, 3), memory.keys.clone());
+        let mean = |shares: Tensor<4>| product(memory.values.clone(), shares.swap_dims(2, 3));
         let shares = |scores: Tensor<4>| softmax(scores + memory.log_masses.clone(), 3);
         let found = if scores.is_tracked() {
             // Autodiff's softmax takes each exponential twice. This has the same value and gradient, from the fused one.
@@ -66,6 +69,25 @@ impl Attention {
         self.output.apply(weights, found.reshape(tokens.dims())) + tokens
     }
 
+    /// The same with the tangents.
+    pub fn carry(&self, weights: &Weights, memory: &Memory, tokens: Jet) -> Jet {
+        let scale = (tokens[0].clone().square().mean_dim(1) + FLOOR).sqrt().recip();
+        let unit = tokens[0].clone() * scale.clone();
+        let across = |tangent: &Tensor<3>| {
+            (tangent.clone() - unit.clone() * (unit.clone() * tangent.clone()).mean_dim(1)) * scale.clone()
+        };
+        let queries =
+            self.query.carry(weights, [unit.clone()].into_iter().chain(tokens[1..].iter().map(across)).collect());
+        let scores = |queries: &Tensor<3>| product(self.by_head(queries.clone()).swap_dims(2, 3), memory.keys.clone());
+        let shares = softmax(scores(&queries[0]) + memory.log_masses.clone(), 3);
+        let shifts = queries[1..].iter().map(|tangent| {
+            let rises = scores(tangent) * shares.clone();
+            rises.clone() - shares.clone() * rises.sum_dim(3)
+        });
+        let mean = |shares: Tensor<4>| product(memory.values.clone(), shares.swap_dims(2, 3)).reshape(unit.dims());
+        sum(&self.output.carry(weights, [shares.clone()].into_iter().chain(shifts).map(mean).collect()), &tokens)
+    }
+
     fn by_head(&self, tokens: Tensor<3>) -> Tensor<4> {
         let [batch, width, len] = tokens.dims();
         tokens.reshape([batch, self.heads, width / self.heads, len])
@@ -74,5 +96,5 @@ impl Attention {
 
 /// Each token divided by its root mean square.
 pub(super) fn normalised(tokens: Tensor<3>) -> Tensor<3> {
-    tokens.clone() * ((tokens.clone() * tokens).mean_dim(1) + 1e-5).sqrt().recip()
+    tokens.clone() * ((tokens.clone() * tokens).mean_dim(1) + FLOOR).sqrt().recip()
 }

@@ -5,7 +5,7 @@ mod config;
 
 use burn::tensor::{DType, Tensor};
 
-use super::layers::{Mlp, Weights};
+use super::layers::{Mlp, Weights, with_axes};
 use super::{Learner, Operator, Proposal, Query};
 use crate::objective::Displacement;
 use crate::tensor::{is_cpu, per_problem};
@@ -23,7 +23,7 @@ const DIFFERENCE: f64 = 1e-2;
 ///
 /// An MLP lifts each point, with its density and the parameters, to a token, and self-attention blocks mix the tokens.
 /// Any point x, lifted by a second MLP, attends to them, and a third MLP gives V(x). For a cloud with a density, ∇V
-/// comes from central differences. It never reads the energy, and a step costs O(N²) time but O(N) memory.
+/// comes from central differences on the CPU, and from tangents elsewhere. It never reads the energy, and a step costs O(N²) time but O(N) memory.
 ///
 /// Where the paper is silent, the choices are ours: ReLU (rounded off in the decoder if it reads a density), residual
 /// blocks with RMS normalisation, attention weighted by mass, densities and parameters through asinh, log Δt as one
@@ -122,10 +122,20 @@ impl Transformer {
         let slopes = field[1..].chunks(2).map(|ends| (ends[0].clone() - ends[1].clone()) / (spacing.clone() * 2));
         step.with_jacobian(Tensor::stack(slopes.collect(), 3))
     }
-}
 
-impl Operator for Transformer {
-    fn propose(&self, query: &Query) -> Result<Proposal> {
+    /// V and ∇V at `points`, with no differences. A card may multiply with ten bits, which would leave none of those.
+    fn differentiate(&self, weights: &Weights, memory: &Memory, points: Tensor<3>) -> Displacement {
+        let (dim, dtype) = (points.dims()[2], points.dtype());
+        let field = in_chunks(points_last(points), memory, |points| {
+            let tokens = self.cross.carry(weights, memory, self.queries.carry(weights, with_axes(points)));
+            Tensor::cat(self.output.carry(weights, tokens), 1)
+        });
+        let mut parts = (field.cast(dtype) * self.config.output_scale).swap_dims(1, 2).split(dim, 2);
+        Displacement::new(parts.remove(0)).with_jacobian(Tensor::stack(parts, 3))
+    }
+
+    /// The step, with a Jacobian by central differences or by tangents.
+    pub(super) fn step(&self, query: &Query, by_differences: bool) -> Result<Proposal> {
         let cloud = &query.problem.state;
         let dim = cloud.positions.dims()[2];
         if dim != self.config.dim {
@@ -136,10 +146,19 @@ impl Operator for Transformer {
         let origin = if self.config.centred { cloud.mean() } else { cloud.mean().zeros_like() };
         let memory = self.encode(&weights, &query.problem, &origin)?;
         let step = |at: &CloudBatch| {
+            if at.log_density.is_some() && !by_differences {
+                return self.differentiate(&weights, &memory, at.positions() - origin.clone());
+            }
             let spacing = at.log_density.is_some().then(|| per_problem(cloud.radius() * DIFFERENCE).clamp_min(1e-6));
             self.decode(&weights, &memory, at.positions() - origin.clone(), spacing)
         };
         Ok(Proposal::new(step(cloud)).with_tracers(query.tracers.as_ref().map(step)))
+    }
+}
+
+impl Operator for Transformer {
+    fn propose(&self, query: &Query) -> Result<Proposal> {
+        self.step(query, is_cpu(&query.problem.dt.device()))
     }
 
     fn reads_energy(&self) -> bool {

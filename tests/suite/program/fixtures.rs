@@ -10,12 +10,13 @@ use proxflow::{Cloud, Frame};
 use super::{Desk, assert_says};
 
 /// Each has `NAME.toml` and `NAME.start.csv`. From those come the model, the checkpoint and the output of each.
-const FIXTURES: [(&str, &str); 5] = [
+const FIXTURES: [(&str, &str); 6] = [
     ("swarm", "--param p=0.5 --param q=3"),
     ("porous", ""),
     ("multiscale", "--param p=0.5 --param q=3"),
     ("kernels", "--param nu=0.3"),
     ("fitted", ""),
+    ("pooled", ""),
 ];
 const KINDS: [&str; 2] = ["model", "checkpoint"];
 const CHECKPOINT_AT: usize = 30;
