@@ -121,6 +121,12 @@ impl Fit {
         rows.tr_mul(&rows)
     }
 
+    /// Its greatest curvature, of either sign.
+    pub fn stiffness(&self) -> f64 {
+        let [_, mean, greatest] = self.shape();
+        (mean.abs() + greatest - mean) / self.width.powi(2)
+    }
+
     /// The length of its gradient at the centre, and its mean and greatest curvature, with the width as the unit.
     pub fn shape(&self) -> [f64; 3] {
         let dim = self.local.nrows() - 1;

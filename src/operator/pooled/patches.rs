@@ -14,9 +14,10 @@ pub(super) const OUTPUTS: usize = 3;
 pub(super) struct Patches {
     /// `[B, CELL_FEATURES, M]`.
     pub features: Tensor<3>,
-    /// The fit of each value, the first being log ρ. Each is `[B, (d + 1)², M]`.
+    /// The fit of each value, `[B, (d + 1)², M]`, over 1 + Δt times its curvature. So no one cell can fold a step.
     pub channels: Vec<Tensor<3>>,
-    /// The squared distance from the centre in the cell's own widths, in the same form.
+    /// In the same form, the fit of log ρ, and the squared distance from the centre in the cell's own widths.
+    pub levels: Tensor<3>,
     pub distances: Tensor<3>,
 }
 
@@ -25,8 +26,7 @@ impl Patches {
     pub fn field(&self, points: &Jet, outputs: Tensor<3>, gains: &[Tensor<3>], sharpness: &Tensor<3>) -> Jet {
         let ([batch, dim, len], outputs) = (points[0].dims(), outputs.split(1, 1));
         let factor = |at: usize, start: f64| squash(outputs[at].clone(), 12.0).exp() * sharpness.clone() * start;
-        let forms =
-            (self.channels[0].clone() * factor(0, 0.5) - self.distances.clone() * factor(1, 0.1)).swap_dims(1, 2);
+        let forms = (self.levels.clone() * factor(0, 0.5) - self.distances.clone() * factor(1, 0.1)).swap_dims(1, 2);
         let lifted = Tensor::cat(vec![points[0].clone(), points[0].clone().narrow(1, 0, 1).ones_like()], 1);
         let (column, row) = (lifted.clone().unsqueeze_dim::<4>(2), lifted.clone().unsqueeze_dim::<4>(1));
         let monomials = (column * row.clone()).reshape([batch, (dim + 1).pow(2), len]);

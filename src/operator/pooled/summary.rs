@@ -58,14 +58,17 @@ impl Summary {
         let mut read = |sets: &[Set], logs: Tensor<3>, is_target: bool| -> Result<Patches> {
             limits::count("the dimension of a density that is pooled", dim, FITTED_DIMENSION)?;
             let (channels, len, logs) = (2 - usize::from(is_target), logs.dims()[1], download(logs)?);
-            let (mut features, mut forms, mut distances) = (Vec::new(), vec![Vec::new(); channels], Vec::new());
+            let ([mut features, mut levels, mut distances], mut forms) =
+                ([const { Vec::new() }; 3], vec![Vec::new(); channels]);
             for (at, (set, logs)) in sets.iter().zip(logs.chunks(len)).enumerate() {
                 let value = |row: usize, channel: usize| if channel == 0 { logs[row] } else { logs[row].exp() };
                 let fits = set.fits(&DMatrix::from_fn(len, channels, value));
                 for cell in &fits {
                     features.extend(cell_features(&cell[0], dts[at], is_target));
                     distances.extend(cell[0].distance().as_slice());
-                    forms.iter_mut().zip(cell).for_each(|(forms, fit)| forms.extend(fit.form().as_slice()));
+                    levels.extend(cell[0].form().as_slice());
+                    let damped = |fit: &Fit| fit.form() / (1.0 + dts[at] * fit.stiffness());
+                    forms.iter_mut().zip(cell).for_each(|(forms, fit)| forms.extend(damped(fit).as_slice()));
                 }
                 for channel in 0..channels {
                     let fits = fits.iter().zip(&set.cells).map(|(fits, cell)| (&fits[channel], cell.share));
@@ -74,7 +77,12 @@ impl Summary {
             }
             let by_cell = |values: Vec<f64>| tensor(values, cells).swap_dims(1, 2);
             let channels = forms.into_iter().map(by_cell).collect();
-            Ok(Patches { features: by_cell(features), channels, distances: by_cell(distances) })
+            Ok(Patches {
+                features: by_cell(features),
+                channels,
+                levels: by_cell(levels),
+                distances: by_cell(distances),
+            })
         };
         let mut patches = Vec::new();
         if config.reads_density {
