@@ -15,7 +15,7 @@ use crate::table::{Table, brief, fixed};
 use crate::{Outcome, dataset, draw};
 
 /// The paper's baseline trains a new network on the last dataset of Learn-to-Evolve, and on nothing else.
-struct Given(Dataset);
+pub struct Given(pub Dataset);
 
 impl DataGenerator for Given {
     fn generate(&self, _: &Generation) -> Result<Dataset> {

@@ -49,7 +49,11 @@ impl Lab {
     }
 
     pub fn path(&self, name: &str, extension: &str) -> PathBuf {
-        let network = if self.network == Network::Transformer { "-transformer" } else { "" };
+        let network = match self.network {
+            Network::Default => "",
+            Network::Pooled => "-pooled",
+            Network::Transformer => "-transformer",
+        };
         self.out.join(format!("{name}{network}{}.{extension}", self.size("", "-toy")))
     }
 

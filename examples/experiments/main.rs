@@ -1,4 +1,4 @@
-//! The experiments of "Learn to Evolve" (arXiv:2601.05583), and two comparisons that it lacks.
+//! The experiments of "Learn to Evolve" (arXiv:2601.05583), and comparisons that it lacks.
 //!
 //! `cargo run --release --example experiments -- gallery` writes a table and a picture. `docs/results.md` has them all.
 
@@ -21,6 +21,8 @@ mod run;
 mod table;
 #[cfg(test)]
 mod tests;
+mod thesis;
+mod unseen;
 mod velocity;
 
 use std::process::ExitCode;
@@ -67,6 +69,8 @@ enum Experiment {
     StopRules,
     /// The stop rules at equal time, on the porous medium
     StopRulesPorous,
+    /// Evolving data against frozen data and the starts alone, on aggregation
+    Thesis,
     /// The default network with and without the energy, and the transformer, at equal time
     Networks,
     /// One update of each configuration in examples/paper at its full width, with its peak memory
@@ -93,6 +97,7 @@ impl Experiment {
             Self::FokkerPlanck => fokker_planck::run(lab),
             Self::StopRules => compare::stop_rules(lab, Recipe::Aggregation),
             Self::StopRulesPorous => compare::stop_rules(lab, Recipe::Porous { m: 2.0, dim: 2 }),
+            Self::Thesis => thesis::run(lab),
             Self::Networks => compare::networks(lab),
             Self::FullSize => full_size::run(lab),
             Self::Hero => hero::run(lab),

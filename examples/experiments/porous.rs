@@ -41,7 +41,7 @@ const BLOCKS: [Block; 5] = [
 
 /// The paper's table, or one row of it for the transformer and at toy size.
 pub fn blocks(lab: &Lab) -> &'static [Block] {
-    if lab.toy || lab.network == Network::Transformer { &[(2.0, 2, &[(DT, 0.020)])] } else { &BLOCKS }
+    if lab.toy || lab.network != Network::Default { &[(2.0, 2, &[(DT, 0.020)])] } else { &BLOCKS }
 }
 
 /// The start of `problem` and the `steps` exact JKO steps from it, each a dilation.

@@ -6,6 +6,8 @@ use clap::ValueEnum;
 pub enum Network {
     /// proxflow's `Network`
     Default,
+    /// proxflow's `Pooled`, which never evaluates the energy
+    Pooled,
     /// The paper's, at a size that one core trains in minutes
     Transformer,
 }
@@ -58,6 +60,10 @@ impl Recipe {
             (Self::Aggregation, Network::Default) => ("aggregation", NETWORK.into()),
             (Self::Porous { .. }, Network::Default) => ("porous", String::new()),
             (Self::FokkerPlanck, Network::Default) => ("fokker-planck", String::new()),
+            (Self::Single, Network::Pooled) => ("energy-free/aggregation", SINGLE.into()),
+            (Self::Aggregation, Network::Pooled) => ("energy-free/aggregation", String::new()),
+            (Self::Porous { .. }, Network::Pooled) => ("energy-free/porous", String::new()),
+            (Self::FokkerPlanck, Network::Pooled) => ("energy-free/fokker-planck", String::new()),
             (Self::Single, Network::Transformer) => ("paper/single", small(SMALL_SINGLE)),
             (Self::Aggregation, Network::Transformer) => ("paper/aggregation", small(SMALL_AGGREGATION)),
             (Self::Porous { .. }, Network::Transformer) => ("paper/porous", small(SMALL_POROUS)),

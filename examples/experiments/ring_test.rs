@@ -2,7 +2,8 @@
 
 use proxflow::check::reference::ring_radius;
 use proxflow::plot::{Color, Figure, Layer, Panel};
-use proxflow::{Device, Evolution, Random, Result};
+use proxflow::rollout::Plain;
+use proxflow::{Device, Evolution, Operator, Random, Result};
 
 use crate::Outcome;
 use crate::lab::Lab;
@@ -21,8 +22,11 @@ struct Pair {
 
 pub fn run(lab: &Lab) -> Outcome {
     let trained = lab.trained(Recipe::Aggregation)?;
-    let ((columns, rows), steps) = (lab.size((15, 67), (3, 5)), lab.size([0, 10, 50, 1000], [0, 2, 10, 50]));
-    let start = Start::Square.sample(lab.size(64, 24), &mut Random::new(4))?;
+    // The paper's test has no guard. With its 1024 particles, fewer pairs fit in the time.
+    let is_free = !trained.network.reads_energy();
+    let (columns, rows, len) = lab.size(if is_free { (5, 20, 1024) } else { (15, 67, 64) }, (3, 5, 24));
+    let steps = lab.size([0, 10, 50, 1000], [0, 2, 10, 50]);
+    let start = Start::Square.sample(len, &mut Random::new(4))?;
     let share = |at: u8, of: u8| (f64::from(at) + 0.5) / f64::from(of);
     let mut pairs = Vec::new();
     for p in (0..columns).map(|at| share(at, columns)) {
@@ -32,8 +36,11 @@ pub fn run(lab: &Lab) -> Outcome {
         let mut column: Vec<_> = qs.map(|q| Pair { p, q, regime: regime(q), distances: Vec::new() }).collect();
         let problems: Vec<_> = column.iter().map(|pair| ring::problem(start.clone(), p, pair.q)).collect();
         let mut evolution = Evolution::new(&trained.objective, &trained.network, &problems, &Device::flex())?;
+        if is_free {
+            evolution = evolution.rollout(Plain);
+        }
         for step in steps {
-            (evolution.steps()..step).try_for_each(|_| evolution.step().map(drop))?;
+            (evolution.steps()..step).try_for_each(|_| evolution.advance().map(drop))?;
             for (pair, cloud) in column.iter_mut().zip(evolution.states()?) {
                 pair.distances.push(ring::chamfer(&cloud, ring_radius(p, pair.q)?));
             }
@@ -49,11 +56,9 @@ pub fn run(lab: &Lab) -> Outcome {
         table.row(&[name, &at(0).count()], (0..4).map(|time| median(at(time))).chain(ends).map(brief));
     }
     let floor = (std::f64::consts::TAU * ring_radius(0.5, 3.0)? / start.len() as f64).powi(2) / 12.0;
-    let len = start.len();
-    table
-        .notes
-        .push(format!("Median Chamfer distances, under the guard. A perfect ring of {len} has about {floor:.1e}."));
-    Ok((table, draw(&pairs, steps, lab.size(3.2, 8.0))?))
+    let guard = if is_free { "unguarded" } else { "under the guard" };
+    table.notes.push(format!("Median Chamfer distances, {guard}. A perfect ring of {len} has about {floor:.1e}."));
+    Ok((table, draw(&pairs, steps, if pairs.len() > 100 { 3.2 } else { 8.0 })?))
 }
 
 fn draw(pairs: &[Pair], steps: [usize; 4], size: f64) -> Result<Figure> {

@@ -110,6 +110,14 @@ fn the_comparisons_tell_their_arms_apart() {
 }
 
 #[test]
+fn each_kind_of_data_teaches_its_own_operator() {
+    in_turn(|folder| {
+        let errors = column(&run(folder, "thesis --network pooled"), "final error");
+        assert!(errors[0] < 0.9 && errors[0] != errors[1] && errors[0] != errors[2]);
+    });
+}
+
+#[test]
 fn the_transformer_runs_its_experiments() {
     in_turn(|folder| {
         let errors = column(&run(folder, "dataset --network transformer"), "t = 1");
