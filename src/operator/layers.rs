@@ -4,6 +4,7 @@ use burn::tensor::activation::relu;
 use burn::tensor::{DType, Device, Tensor, TensorData};
 
 use crate::Random;
+use crate::tensor::is_cpu;
 
 /// A network's weights as one list, which its layers index. Training swaps the list and nothing else.
 #[derive(Clone, Debug, Default)]
@@ -129,6 +130,24 @@ pub(super) fn product<const D: usize>(left: Tensor<D>, right: Tensor<D>) -> Tens
     #[cfg(test)]
     let [left, right] = [left, right].map(super::rounding::factor);
     left.matmul(right)
+}
+
+/// The product for sums that cancel. Off the CPU each factor is split in two, of which a card's rounding spares the first.
+pub(super) fn precise_product(left: Tensor<3>, right: Tensor<3>) -> Tensor<3> {
+    let rounds = !is_cpu(&left.device());
+    #[cfg(test)]
+    let rounds = rounds || super::rounding::ROUNDS.get();
+    if !rounds {
+        return product(left, right);
+    }
+    // Veltkamp's split leaves the leading 11 bits of an `f32`.
+    let [left_head, right_head] = [&left, &right].map(|factor| {
+        let (fixed, wide) = (factor.clone().inner(), factor.clone().inner() * 8193);
+        wide.clone() - (wide - fixed)
+    });
+    product(left_head.clone(), right_head.clone())
+        + product(left.clone() - left_head, right_head.clone())
+        + product(left, right - right_head)
 }
 
 /// x, `[B, d, N]`, with the axes as its tangents.

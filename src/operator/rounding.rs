@@ -10,7 +10,7 @@ use crate::energy::Entropy;
 use crate::tensor::{download, upload_like};
 use crate::{Gaussian, Jko, Problem, ProblemBatch, Random, Result};
 
-thread_local!(static ROUNDS: Cell<bool> = const { Cell::new(false) });
+thread_local!(pub(super) static ROUNDS: Cell<bool> = const { Cell::new(false) });
 
 pub(super) fn factor<const D: usize>(matrix: Tensor<D>) -> Tensor<D> {
     let round = |x: f64| f64::from(f32::from_bits(((x as f32).to_bits() + (1 << 12)) >> 13 << 13));

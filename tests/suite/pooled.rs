@@ -36,7 +36,7 @@ fn it_keeps_the_laws_of_an_operator() -> Result<(), Failure> {
         &shaken(PooledConfig::default().params(["p", "q"]).rounds(3)),
         &swarms,
     )?;
-    let densities = Cases::smooth(1..=3).dt(1e-3..=1e-2).count(4).tolerance(3e-3);
+    let densities = Cases::densities(1..=3).dt(1e-3..=1e-2).count(4).tolerance(3e-3);
     check::operator(&Jko::new(Entropy), &shaken(PooledConfig::default().reads_density(true).rounds(2)), &densities)
 }
 

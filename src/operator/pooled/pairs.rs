@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use burn::tensor::{DType, Tensor};
 
 use super::summary::Summary;
-use crate::operator::layers::{Jet, product, squash};
+use crate::operator::layers::{Jet, precise_product, squash};
 use crate::tensor::upload;
 
 /// The cosines that the law is a sum of, and the straight pieces that it is then read from.
@@ -32,7 +32,8 @@ impl Kernel {
             (PI * number * place).cos() / (1.0 + number / 2.0)
         };
         let waves = upload((0..WAVES * PIECES).map(wave).collect(), [WAVES, PIECES], &device).cast(DType::F32);
-        let ends = squash(product(outputs.swap_dims(1, 2), waves.unsqueeze()), BOUND).sinh().squeeze_dim::<2>(1);
+        let ends =
+            squash(precise_product(outputs.swap_dims(1, 2), waves.unsqueeze()), BOUND).sinh().squeeze_dim::<2>(1);
         let starts = Tensor::cat(vec![ends.clone().narrow(1, 0, 1).inner().zeros_like(), ends.clone()], 1);
         let slopes = (Tensor::cat(vec![ends.clone(), ends.narrow(1, PIECES - 1, 1)], 1) - starts.clone()) / spacing;
         let knots = upload((0..=PIECES).map(|at| at as f64 * spacing).collect(), [1, PIECES + 1], &device);
@@ -44,11 +45,11 @@ impl Kernel {
         let (x, [batch, dim, len]) = (points[0].clone(), points[0].dims());
         let [_, members, cells] = summary.pooling.dims();
         let lifted = Tensor::cat(vec![x.clone(), (x.clone() * x.clone()).sum_dim(1)], 1);
-        let moments = product(lifted.clone().narrow(2, 0, members), summary.pooling.clone());
+        let moments = precise_product(lifted.clone().narrow(2, 0, members), summary.pooling.clone());
         let centres = moments.clone().narrow(1, 0, dim);
         let factors = Tensor::cat(vec![centres.clone() * -2, summary.masses.ones_like()], 1).swap_dims(1, 2);
         let offsets = moments.narrow(1, dim, 1).swap_dims(1, 2);
-        let square = product(factors, lifted) + offsets;
+        let square = precise_product(factors, lifted) + offsets;
 
         // 1/r is written as its own tangent line, since autodiff's slope of a root is slow.
         let fixed = square.clone().inner().max_pair(summary.least_square.clone().expand([batch, cells, len]));
@@ -62,14 +63,14 @@ impl Kernel {
 
         let sources = Tensor::cat(vec![centres.clone() * summary.masses.clone(), summary.masses.clone()], 1);
         let spread = |gains: Tensor<3>| {
-            let sums = product(sources.clone(), gains);
+            let sums = precise_product(sources.clone(), gains);
             let total = sums.clone().narrow(1, dim, 1);
             (x.clone() * total.clone() - sums.narrow(1, 0, dim), total)
         };
         let (value, total) = spread(gains);
         let along = |tangent: &Tensor<3>| {
-            let lags =
-                product(centres.clone().swap_dims(1, 2), tangent.clone()) - (x.clone() * tangent.clone()).sum_dim(1);
+            let lags = precise_product(centres.clone().swap_dims(1, 2), tangent.clone())
+                - (x.clone() * tangent.clone()).sum_dim(1);
             spread(intercepts.clone() * inverse.clone() * inverse.clone() * inverse.clone() * lags).0
                 + tangent.clone() * total.clone()
         };

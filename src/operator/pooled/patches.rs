@@ -5,7 +5,7 @@
 use burn::tensor::Tensor;
 use burn::tensor::activation::softmax;
 
-use crate::operator::layers::{Jet, product, squash};
+use crate::operator::layers::{Jet, precise_product, squash};
 
 /// For each cell: how much its score follows its fit of log ρ, how fast it falls with the distance, and a bias.
 pub(super) const OUTPUTS: usize = 3;
@@ -30,17 +30,17 @@ impl Patches {
         let lifted = Tensor::cat(vec![points[0].clone(), points[0].clone().narrow(1, 0, 1).ones_like()], 1);
         let (column, row) = (lifted.clone().unsqueeze_dim::<4>(2), lifted.clone().unsqueeze_dim::<4>(1));
         let monomials = (column * row.clone()).reshape([batch, (dim + 1).pow(2), len]);
-        let shares = softmax(product(forms.clone(), monomials) + outputs[2].clone().swap_dims(1, 2), 1);
+        let shares = softmax(precise_product(forms.clone(), monomials) + outputs[2].clone().swap_dims(1, 2), 1);
 
         // The gradient of a quadratic is twice the first d rows of its matrix, times x̃.
         let terms = self.channels.iter().zip(gains).map(|(fit, gain)| fit.clone() * gain.clone());
         let slopes = terms.fold(self.distances.zeros_like(), |sum, term| sum + term).narrow(1, 0, dim * (dim + 1)) * 2;
-        let blend = |shares: Tensor<3>| product(slopes.clone(), shares).reshape([batch, dim, dim + 1, len]);
+        let blend = |shares: Tensor<3>| precise_product(slopes.clone(), shares).reshape([batch, dim, dim + 1, len]);
         let apply = |matrices: Tensor<4>| (matrices * row.clone()).sum_dim(2).squeeze_dim::<3>(2);
         let blended = blend(shares.clone());
         let along = |axis: usize| {
-            let rises =
-                product(forms.clone().narrow(2, axis * (dim + 1), dim + 1), lifted.clone() * 2) * shares.clone();
+            let rises = precise_product(forms.clone().narrow(2, axis * (dim + 1), dim + 1), lifted.clone() * 2)
+                * shares.clone();
             let turn = blend(rises.clone()) - blended.clone() * rises.sum_dim(1).unsqueeze_dim::<4>(1);
             apply(turn) + blended.clone().narrow(2, axis, 1).squeeze_dim::<3>(2)
         };
