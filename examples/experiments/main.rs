@@ -6,6 +6,7 @@ mod baseline;
 mod compare;
 mod dataset;
 mod draw;
+mod families;
 mod fokker_planck;
 mod full_size;
 mod gallery;
@@ -65,6 +66,12 @@ enum Experiment {
     Profiles,
     /// Fokker-Planck flows in and out of the training distribution
     FokkerPlanck,
+    /// The errors on unseen swarms, and the time of a step
+    UnseenSwarms,
+    /// The same for the porous medium
+    UnseenPorous,
+    /// The same for Fokker-Planck
+    UnseenFokkerPlanck,
     /// The stop rules at equal time, on aggregation
     StopRules,
     /// The stop rules at equal time, on the porous medium
@@ -95,6 +102,9 @@ impl Experiment {
             Self::Porous => porous::run(lab),
             Self::Profiles => profiles::run(lab),
             Self::FokkerPlanck => fokker_planck::run(lab),
+            Self::UnseenSwarms => families::run(lab, Recipe::Aggregation),
+            Self::UnseenPorous => families::run(lab, Recipe::Porous { m: 2.0, dim: 2 }),
+            Self::UnseenFokkerPlanck => families::run(lab, Recipe::FokkerPlanck),
             Self::StopRules => compare::stop_rules(lab, Recipe::Aggregation),
             Self::StopRulesPorous => compare::stop_rules(lab, Recipe::Porous { m: 2.0, dim: 2 }),
             Self::Thesis => thesis::run(lab),

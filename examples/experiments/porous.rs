@@ -39,7 +39,7 @@ const BLOCKS: [Block; 5] = [
     (4.0, 2, &[(DT, 0.011), (0.001, 0.021), (0.002, 0.026), (0.02, 0.051), (0.2, 0.128), (2.0, 0.254)]),
 ];
 
-/// The paper's table, or one row of it for the transformer and at toy size.
+/// The paper's table, or one row of it for the other networks and at toy size.
 pub fn blocks(lab: &Lab) -> &'static [Block] {
     if lab.toy || lab.network != Network::Default { &[(2.0, 2, &[(DT, 0.020)])] } else { &BLOCKS }
 }
@@ -60,7 +60,7 @@ pub fn exact_steps(solution: &Barenblatt, problem: &Problem, steps: usize) -> Re
 }
 
 /// The paper's relative L1 and L∞ errors after each of `steps` steps; NaN for those that a run did not reach.
-fn errors(solution: &Barenblatt, clouds: &[Cloud], dt: f64, steps: usize) -> Vec<[f64; 2]> {
+pub fn errors(solution: &Barenblatt, clouds: &[Cloud], dt: f64, steps: usize) -> Vec<[f64; 2]> {
     let after = |step: usize| {
         let cloud = clouds.get(step)?;
         let (mut gaps, mut sum, mut worst, mut peak) = (0.0, 0.0, 0f64, 0f64);

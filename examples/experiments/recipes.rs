@@ -75,6 +75,15 @@ impl Recipe {
         }
     }
 
+    /// What makes the transformer's training last about 20 minutes on one core.
+    pub fn twenty_minutes(self) -> &'static str {
+        match self {
+            Self::Porous { .. } => "network.width=64 train.schedule.peak=1.5e-3 train.updates=18000",
+            Self::FokkerPlanck => "network.width=64 train.schedule.peak=1.5e-3 train.updates=8000",
+            _ => "network.width=64 train.schedule.peak=1.5e-3 train.updates=50000",
+        }
+    }
+
     /// What `--toy` changes besides.
     pub fn toy(self) -> &'static str {
         match self {

@@ -118,6 +118,17 @@ fn each_kind_of_data_teaches_its_own_operator() {
 }
 
 #[test]
+fn steps_without_the_energy_beat_standing_still() {
+    in_turn(|folder| {
+        // Standing still scores 1 on a swarm, and over 0.2 on the porous medium.
+        for (family, limit) in [("swarms", 0.9), ("porous", 0.2)] {
+            assert!(column(&run(folder, &format!("unseen-{family} --network pooled")), "step 3")[0] < limit);
+        }
+        assert!(column(&run(folder, "unseen-fokker-planck"), "step 3")[0].abs() < 0.1);
+    });
+}
+
+#[test]
 fn the_transformer_runs_its_experiments() {
     in_turn(|folder| {
         let errors = column(&run(folder, "dataset --network transformer"), "t = 1");
