@@ -19,8 +19,13 @@ const SHAPING: usize = 3;
 const JUDGES: usize = 8192;
 /// The most steps between two tries to split one part. A part that fails waits twice as long as before.
 const LONGEST_WAIT: usize = 16;
+/// The log-likelihood of a point by which plain Gaussians must lead, before they replace a fit with splines. Below it the
+/// two have found the same clusters, and the splines give smoother forces.
+const LEAD: f64 = 0.05;
 
 /// The first fit of a cloud.
+///
+/// Splines can mimic many clusters so well that no single split pays. So it is also grown from Gaussians alone.
 pub(super) fn from_nothing(sample: Sample, most: usize) -> Result<Fit> {
     let (dim, len) = sample.points.shape();
     if sample.count() < FEWEST * (dim + 1) as f64 {
@@ -29,13 +34,19 @@ pub(super) fn from_nothing(sample: Sample, most: usize) -> Result<Fit> {
     }
     let flat =
         |_| Error::invalid("the cloud", format!("has no density: its points do not span their {dim} dimensions"));
-    let mut fit = Fit::new(sample, &DMatrix::from_element(1, len, 1.0), vec![Shape::gaussian(dim)]).map_err(flat)?;
-    // Each pass tries every part, and the last finds nothing to split.
+    let one =
+        || Fit::new(sample.clone(), &DMatrix::from_element(1, len, 1.0), vec![Shape::gaussian(dim)]).map_err(flat);
+    let (shaped, plain) = (full_grown(one()?, most, SHAPING)?, full_grown(one()?, most, 0)?);
+    if worth(&plain) > worth(&shaped) + LEAD * sample.count() { full_grown(plain, most, SHAPING) } else { Ok(shaped) }
+}
+
+/// `fit` once no split pays. With no steps of `shaping`, Gaussians stay Gaussians.
+fn full_grown(mut fit: Fit, most: usize, shaping: usize) -> Result<Fit> {
     for _ in 0..most {
         let before = fit.parts.len();
-        fit = (0..2 * SHAPING).try_fold(fit, |fit, _| fit.reshaped())?;
+        fit = (0..2 * shaping).try_fold(fit, |fit, _| fit.reshaped())?;
         fit.parts.iter_mut().for_each(|part| part.shape.wait = [0, 0]);
-        fit = grown(&fit, most)?;
+        fit = grown(&fit, most, shaping)?;
         if fit.parts.len() <= before {
             break;
         }
@@ -45,13 +56,14 @@ pub(super) fn from_nothing(sample: Sample, most: usize) -> Result<Fit> {
 
 /// The fit for the next step.
 pub(super) fn adapt(fit: &Fit, most: usize) -> Result<Fit> {
-    grown(&fit.reshaped()?, most)
+    grown(&fit.reshaped()?, most, SHAPING)
 }
 
 /// `fit` with each part that is due split in two, if that pays.
-fn grown(fit: &Fit, most: usize) -> Result<Fit> {
+fn grown(fit: &Fit, most: usize, shaping: usize) -> Result<Fit> {
     let is_due = |at: usize| fit.parts[at].shape.wait[0] == 0 && fit.parts.len() < most;
-    let pairs: Vec<_> = (0..fit.parts.len()).into_par_iter().map(|at| is_due(at).then(|| split(fit, at))).collect();
+    let pairs: Vec<_> =
+        (0..fit.parts.len()).into_par_iter().map(|at| is_due(at).then(|| split(fit, at, shaping))).collect();
     let (mut rows, mut shapes, mut room) = (Vec::new(), Vec::new(), most.saturating_sub(fit.parts.len()));
     for ((part, shares), pair) in fit.parts.iter().zip(fit.shares.row_iter()).zip(pairs) {
         let [left, last] = part.shape.wait;
@@ -71,15 +83,17 @@ fn grown(fit: &Fit, most: usize) -> Result<Fit> {
     Fit::new(fit.sample.clone(), &DMatrix::from_rows(&rows), shapes)
 }
 
+/// The log-likelihood, less the price of the model's numbers.
+fn worth(fit: &Fit) -> f64 {
+    let dim = fit.sample.points.nrows() as f64;
+    let numbers = |shape: &Shape| (dim + 1.0) * (dim + 2.0) / 2.0 + shape.splines() * (SPLINE + dim / 2.0);
+    fit.likelihood() - PRICE * fit.parts.iter().map(|part| numbers(&part.shape)).sum::<f64>()
+}
+
 /// Two parts that fit the points of part `at` better than it does, by more than their price.
-fn split(fit: &Fit, at: usize) -> Option<Fit> {
+fn split(fit: &Fit, at: usize, shaping: usize) -> Option<Fit> {
     let (part, own) = (&fit.parts[at], fit.own(at));
     let own = own.thinned(JUDGES);
-    let dim = own.points.nrows() as f64;
-    let worth = |fit: &Fit| {
-        let numbers = |shape: &Shape| (dim + 1.0) * (dim + 2.0) / 2.0 + shape.splines() * (SPLINE + dim / 2.0);
-        fit.likelihood() - PRICE * fit.parts.iter().map(|part| numbers(&part.shape)).sum::<f64>()
-    };
     let whole =
         |shape: Shape| Fit::new(own.clone(), &DMatrix::from_element(1, own.counts.len(), 1.0), vec![shape]).ok();
     let settled = |pair: Fit, steps: usize| (0..steps).try_fold(pair, |pair, _| pair.follow(own.clone())).ok();
@@ -97,7 +111,7 @@ fn split(fit: &Fit, at: usize) -> Option<Fit> {
     if worth(&pair) <= worth(&whole(part.shape.plain())?) {
         return None;
     }
-    let pair = (0..SHAPING).try_fold(pair, |pair, _| pair.reshaped()).ok()?;
+    let pair = (0..shaping).try_fold(pair, |pair, _| pair.reshaped()).ok()?;
     (pair.parts.len() == 2 && worth(&pair) > worth(&whole(part.shape.clone())?)).then_some(pair)
 }
 

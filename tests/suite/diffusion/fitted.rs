@@ -38,6 +38,22 @@ fn it_keeps_the_laws() -> Result<(), Failure> {
     check::density(&Fitted::new(), None, &Cases::smooth(1..=2).count(2))
 }
 
+/// On these draws, splines mimic several clusters so well that no single split pays.
+#[test]
+fn a_first_fit_finds_every_cluster() -> Result<()> {
+    for seed in [2, 7, 8, 13] {
+        let mut random = Random::new(seed);
+        let means: Vec<f64> = (0..6 * 16).map(|_| random.uniform(-5.0, 5.0)).collect();
+        let points: Vec<f64> = means.iter().cycle().take(16 * 4098).map(|mean| mean + random.normal()).collect();
+        let parts = means.chunks(16).map(|mean| Ok((1.0, Gaussian::isotropic(mean, 1.0)?)));
+        let (truth, cloud) = (Mixture::new(parts.collect::<Result<Vec<_>>>()?)?, Cloud::new(16, &points)?);
+        let logs: Vec<f64> = Fitted::new().read(&cloud, None, None)?.at(&points).into_iter().map(f64::ln).collect();
+        let error = misses(&logs, &cloud, &truth);
+        assert!(error < 0.7, "{seed}: {error}");
+    }
+    Ok(())
+}
+
 #[test]
 fn separate_modes_melt_and_tracers_get_densities() -> Result<()> {
     let (flow, solver, random) = (fitted(typed(5, HEAT).potential("r^2 / 2")?), Solver::new(), &mut Random::new(0));
