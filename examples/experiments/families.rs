@@ -2,7 +2,7 @@
 
 use proxflow::check::reference::{Barenblatt, ornstein_uhlenbeck};
 use proxflow::data::starts;
-use proxflow::plot::{Figure, Panel};
+use proxflow::plot::{Figure, Layer, Panel};
 use proxflow::rollout::Plain;
 use proxflow::{Device, Evolution, Gaussian, Mixture, Params, Problem, Random, Result, Solver};
 
@@ -10,7 +10,7 @@ use crate::lab::{Lab, Trained};
 use crate::recipes::{Network, Recipe};
 use crate::run::Run;
 use crate::table::{Table, brief, distance, fixed, mean, median};
-use crate::{Outcome, draw, fokker_planck, meter, porous};
+use crate::{Outcome, fokker_planck, meter, porous};
 
 /// A problem, and the error after each step from the first; NaN for those that the run did not reach.
 type Trial = (Problem, Vec<f64>);
@@ -35,7 +35,8 @@ pub fn run(lab: &Lab, recipe: Recipe) -> Outcome {
     table.row(&[&"worst"], steps.map(|step| brief(at(step).map(|error| error.min(f64::INFINITY)).fold(0.0, f64::max))));
     let (len, time) = (trials[0].0.state.len(), milliseconds(&trained, &trials[0].0)?);
     table.notes.push(format!("A step of {len} particles takes {} CPU ms.", fixed(time, 1)));
-    let curves = trials.iter().map(|(_, errors)| draw::curve([f64::NAN].into_iter().chain(errors.iter().copied())));
+    let curves =
+        trials.iter().map(|(_, errors)| Layer::line((1..).zip(errors).map(|(step, error)| [f64::from(step), *error])));
     Ok((table, Figure::new(1).panel(curves.fold(Panel::new().labels("step", measure), Panel::layer))))
 }
 
