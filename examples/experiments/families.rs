@@ -17,7 +17,7 @@ type Trial = (Problem, Vec<f64>);
 type Draw = fn(&Lab, &Trained, &mut Random) -> Result<Trial>;
 
 pub fn run(lab: &Lab, recipe: Recipe) -> Outcome {
-    let longer = if lab.network == Network::Transformer && !lab.toy { recipe.twenty_minutes() } else { "" };
+    let longer = if lab.network == Network::Transformer && !lab.toy { recipe.longer() } else { "" };
     let config = lab.config(recipe, lab.network, longer)?;
     let name = format!("{}{}", recipe.name(), if longer.is_empty() { "" } else { "-long" });
     let (trained, mut random) = (lab.trained_by(&name, &config, || config.trainer())?, Random::new(10));

@@ -75,8 +75,8 @@ impl Recipe {
         }
     }
 
-    /// What makes the transformer's training last about 20 minutes on one core.
-    pub fn twenty_minutes(self) -> &'static str {
+    /// What makes the transformer's training last 15 to 20 minutes on one core.
+    pub fn longer(self) -> &'static str {
         match self {
             Self::Porous { .. } => "network.width=64 train.schedule.peak=1.5e-3 train.updates=18000",
             Self::FokkerPlanck => "network.width=64 train.schedule.peak=1.5e-3 train.updates=8000",
