@@ -1,13 +1,14 @@
 //! The operator of one cloud, away from its training: on other starts, for longer, and with other particle counts.
 
 use proxflow::check::reference::ring_radius;
+use proxflow::config::Config;
 use proxflow::data::{Dataset, Generation};
 use proxflow::plot::Figure;
 use proxflow::rollout::Plain;
 use proxflow::stop::Aggressive;
 use proxflow::{DataGenerator, Device, ProblemBatch, Random, Result, Solver, Trainer};
 
-use crate::lab::Lab;
+use crate::lab::{Lab, Training};
 use crate::recipes::Recipe;
 use crate::ring::{self, Start};
 use crate::run::Run;
@@ -15,12 +16,18 @@ use crate::table::{Table, brief, fixed};
 use crate::{Outcome, dataset, draw};
 
 /// The paper's baseline trains a new network on the last dataset of Learn-to-Evolve, and on nothing else.
-pub struct Given(pub Dataset);
+struct Given(Dataset);
 
 impl DataGenerator for Given {
     fn generate(&self, _: &Generation) -> Result<Dataset> {
         Ok(self.0.clone())
     }
+}
+
+/// A new network on `data` alone. They never change, so the rule that costs nothing will do.
+pub fn frozen_trainer(config: &Config, data: Dataset) -> Result<Training> {
+    Ok(Trainer::new(config.objective(), config.network()?, Given(data), config.settings().clone())?
+        .stop_rule(Aggressive))
 }
 
 pub fn run(lab: &Lab) -> Outcome {
@@ -30,9 +37,7 @@ pub fn run(lab: &Lab) -> Outcome {
     let frozen = lab.trained_by("single-frozen", &config, || {
         let stack = |cloud| ProblemBatch::stack(&[ring::problem(cloud, p, q)], &Device::flex());
         let times = evolved.run(Plain, &seen, 4)?.clouds.into_iter().map(stack).collect::<Result<Vec<_>>>()?;
-        let data = Given(Dataset::new(&times)?);
-        // The data never change, so the rule that costs nothing will do.
-        Ok(Trainer::new(config.objective(), config.network()?, data, config.settings().clone())?.stop_rule(Aggressive))
+        frozen_trainer(&config, Dataset::new(&times)?)
     })?;
 
     let (steps, radius) = ([0, 1, 2, 3, 5, 10, 50], ring_radius(p, q)?);

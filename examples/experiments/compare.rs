@@ -6,7 +6,7 @@ use proxflow::plot::{Color, Figure, Layer, Panel};
 
 use crate::lab::{Lab, Trained};
 use crate::recipes::{Network, Recipe};
-use crate::table::{Table, brief, fixed, mean, median};
+use crate::table::{Table, fixed, mean, over_seeds};
 use crate::unseen::Tests;
 use crate::{Outcome, meter};
 
@@ -73,8 +73,7 @@ fn compare(lab: &Lab, recipe: Recipe, arms: &[Arm]) -> Outcome {
         }
         let column = |index: usize| seeds.iter().map(move |seed| seed[index]);
         let costs = [(0, 0), (1, 0), (2, 1)].map(|(index, places)| fixed(mean(column(index)), places));
-        let errors =
-            [3, 4].map(|index| [brief(median(column(index))), column(index).map(brief).collect::<Vec<_>>().join(", ")]);
+        let errors = [3, 4].map(|index| over_seeds(column(index)));
         table.row(&[&name], costs.into_iter().chain(errors.concat()));
         for (index, panel) in panels.iter_mut().enumerate() {
             let marks = Layer::markers(column(2).zip(column(3 + index)).map(Into::into)).color(Color::nth(at));

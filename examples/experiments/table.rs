@@ -78,3 +78,8 @@ pub fn distance(left: &[f64], right: &[f64]) -> f64 {
 pub fn length(values: &[f64]) -> f64 {
     values.iter().map(|value| value * value).sum::<f64>().sqrt()
 }
+
+/// Two cells: the median, and each seed's own value.
+pub fn over_seeds(values: impl Iterator<Item = f64> + Clone) -> [String; 2] {
+    [brief(median(values.clone())), values.map(brief).collect::<Vec<_>>().join(", ")]
+}
