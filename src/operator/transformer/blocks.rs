@@ -6,9 +6,6 @@ use burn::tensor::activation::softmax;
 use crate::Random;
 use crate::operator::layers::{Dense, Jet, Weights, product, sum};
 
-/// What is added to a mean square before it divides.
-const FLOOR: f64 = 1e-5;
-
 /// Multi-head attention to a weighted set of tokens.
 #[derive(Clone, Debug)]
 pub(super) struct Attention {
@@ -71,7 +68,7 @@ impl Attention {
 
     /// The same with the tangents.
     pub fn carry(&self, weights: &Weights, memory: &Memory, tokens: Jet) -> Jet {
-        let scale = (tokens[0].clone().square().mean_dim(1) + FLOOR).sqrt().recip();
+        let scale = inverse_size(tokens[0].clone());
         let unit = tokens[0].clone() * scale.clone();
         let across = |tangent: &Tensor<3>| {
             (tangent.clone() - unit.clone() * (unit.clone() * tangent.clone()).mean_dim(1)) * scale.clone()
@@ -96,5 +93,10 @@ impl Attention {
 
 /// Each token divided by its root mean square.
 pub(super) fn normalised(tokens: Tensor<3>) -> Tensor<3> {
-    tokens.clone() * ((tokens.clone() * tokens).mean_dim(1) + FLOOR).sqrt().recip()
+    tokens.clone() * inverse_size(tokens)
+}
+
+/// One over each token's root mean square, kept finite for a token of zeros.
+fn inverse_size(tokens: Tensor<3>) -> Tensor<3> {
+    ((tokens.clone() * tokens).mean_dim(1) + 1e-5).sqrt().recip()
 }

@@ -23,7 +23,8 @@ const DIFFERENCE: f64 = 1e-2;
 ///
 /// An MLP lifts each point, with its density and the parameters, to a token, and self-attention blocks mix the tokens.
 /// Any point x, lifted by a second MLP, attends to them, and a third MLP gives V(x). For a cloud with a density, ∇V
-/// comes from central differences on the CPU, and from tangents elsewhere. It never reads the energy, and a step costs O(N²) time but O(N) memory.
+/// comes from central differences on the CPU, and from tangents elsewhere. It never reads the energy, and a step costs
+/// O(N²) time but O(N) memory.
 ///
 /// Where the paper is silent, the choices are ours: ReLU (rounded off in the decoder if it reads a density), residual
 /// blocks with RMS normalisation, attention weighted by mass, densities and parameters through asinh, log Δt as one
